@@ -1,0 +1,1 @@
+"""The vector type, the steppers, code generation and the compile cache."""

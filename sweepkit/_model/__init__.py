@@ -1,0 +1,1 @@
+"""Text and files to a symbolic model."""

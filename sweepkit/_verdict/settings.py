@@ -1,0 +1,31 @@
+"""The few settings that can change a verdict."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+from sweepkit._errors import SweepkitError
+
+DEFAULT_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Settings:
+    tolerance: float = DEFAULT_TOLERANCE
+    effort: float = 1.0
+    extinction_threshold: float | None = None
+    spectrum: bool = False
+
+    def __post_init__(self) -> None:
+        self._require("tolerance", 1e-13, 1e-6, f"the default is {DEFAULT_TOLERANCE:g}")
+        self._require("effort", 1e-4, 1e6, "it multiplies the budget, and the default is 1")
+        if self.extinction_threshold is not None:
+            self._require("extinction_threshold", 1e-300, 1e100, "leave it out to switch it off")
+        if self.spectrum not in (True, False):
+            raise SweepkitError(f"spectrum must be True or False, not {self.spectrum!r}.")
+        object.__setattr__(self, "spectrum", bool(self.spectrum))
+
+    def _require(self, name: str, low: float, high: float, hint: str) -> None:
+        value = getattr(self, name)
+        if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+            raise SweepkitError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}; {hint}.")
+        object.__setattr__(self, name, float(value))
