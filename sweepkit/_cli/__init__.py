@@ -1,0 +1,70 @@
+"""The command line. Commands import what they need when they run, so that help is instant."""
+
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated
+
+import typer
+
+from sweepkit._cli import classify
+from sweepkit._errors import SweepkitError
+from sweepkit._version import __version__
+
+COMMANDS: list[Callable[..., None]] = [
+    classify.classify,
+]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sweepkit {__version__}")
+        raise typer.Exit
+
+
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """From differential equations to a map of where species persist, cycle or turn chaotic.
+
+    \b
+    Examples:
+      sweepkit models
+      sweepkit classify food_chain w1=5
+      sweepkit sweep food_chain w1=0:8:256 w9=0:40:256 -o fear.zarr --plot fear.png
+      sweepkit sweep --help
+    """
+
+
+def _application() -> typer.Typer:
+    application = typer.Typer(
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    application.callback()(_overview)
+    for command in COMMANDS:
+        application.command()(command)
+    return application
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"error: {message}", file=sys.stderr)
+    return status
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        return _application()(words, prog_name="sweepkit", standalone_mode=False) or 0
+    except SweepkitError as error:
+        return _fail(str(error), 1)
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error), 1)
+    except typer.TyperException as error:
+        context = getattr(error, "ctx", None)
+        command = context.command_path if context else "sweepkit"
+        return _fail(f"{' '.join(error.format_message().split())} See `{command} --help`.", 2)

@@ -1,0 +1,1 @@
+"""A grid of runs, cut into blocks, spread by Dask and collected in xarray and zarr."""
