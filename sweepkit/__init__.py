@@ -7,15 +7,21 @@ from sweepkit._errors import SweepkitError
 from sweepkit._version import __version__
 
 if TYPE_CHECKING:
-    pass
+    from sweepkit._model.loading import load_model
+    from sweepkit._model.model import Model
 
 __all__ = [
+    "Model",
     "SweepkitError",
     "__version__",
+    "load_model",
 ]
 
 # Imported on first use, so that `sweepkit --help` does not wait for SymPy, Numba or Dask.
-_HOMES: dict[str, str] = {}
+_HOMES: dict[str, str] = {
+    "Model": "sweepkit._model.model",
+    "load_model": "sweepkit._model.loading",
+}
 
 
 def __getattr__(name: str) -> Any:

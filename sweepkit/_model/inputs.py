@@ -1,0 +1,152 @@
+"""Bring the arguments of `Model`, in the many forms that people give them, into one form."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import sympy
+
+from sweepkit._errors import SweepkitError
+from sweepkit._model.from_sympy import sympy_text
+from sweepkit._model.names import brief, checked_name, find_name, suggestion
+from sweepkit._model.tokens import Formula
+from sweepkit._model.translate import constant
+from sweepkit._model.values import as_mapping, finite_number
+
+_DERIVATIVES = (
+    re.compile(r"d\s*\(?([^/()]+?)(?:\(t\))?\)?\s*/\s*d\s*[tTτ]"),
+    re.compile(r"d\s*/\s*d[tTτ]\s*\(?([^/()]+)\)?"),
+    re.compile(r"([^'()]+)['\N{PRIME}\N{RIGHT SINGLE QUOTATION MARK}](?:\(t\))?"),
+)
+_HIGHER_ORDER = re.compile(r"''|[\N{DOUBLE PRIME}\N{PRIME}]|^d\^?[2²].*/")
+_SIGNATURE = re.compile(r"([^()]+)\(([^()]*)\)\s*")
+
+
+def formula_text(value: Any, place: str) -> str:
+    """A formula given as text, a number or a SymPy expression."""
+    if isinstance(value, str):
+        return " ".join(value.split())
+    if isinstance(value, sympy.Basic):
+        return sympy_text(value, place)
+    try:
+        return repr(finite_number(value, place))
+    except SweepkitError:
+        raise SweepkitError(f'{place} must be a formula such as "r*x*(1 - x)", not {brief(value)}') from None
+
+
+def read_equations(equations: Any) -> dict[str, str]:
+    if not isinstance(equations, Mapping) or not equations:
+        raise SweepkitError(
+            f'equations must map each state to its rate, as in {{"x": "r*x*(1 - x)"}}, not {brief(equations)}'
+        )
+    result: dict[str, str] = {}
+    for key, value in equations.items():
+        state = _state_name(key)
+        if state in result:
+            raise SweepkitError(f"there are two equations for {state}; remove one")
+        result[state] = formula_text(value, f"the equation for {state}")
+    return result
+
+
+def _state_name(key: Any) -> str:
+    """The state in a key such as x, x', dx/dt or x with a dot above."""
+    if isinstance(key, sympy.Derivative) and key.derivative_count == 1:
+        key = key.expr
+    if isinstance(key, str) and len(key) < 200:
+        key = key.strip()
+        if match := next(filter(None, (pattern.fullmatch(key) for pattern in _DERIVATIVES)), None):
+            key = match[1]
+        elif "\N{COMBINING DOT ABOVE}" in (decomposed := unicodedata.normalize("NFD", key)):
+            key = unicodedata.normalize("NFC", decomposed.replace("\N{COMBINING DOT ABOVE}", "", 1))
+        if _HIGHER_ORDER.search(key):
+            raise SweepkitError(
+                f"{key} is a higher derivative; write first-order equations, as in x' = v, v' = ..."
+            )
+    return checked_name(key, "state")
+
+
+def split_signature(key: Any) -> tuple[str, tuple[str, ...]]:
+    """The name and the arguments in a definition's key, such as D or f(u, v)."""
+    if not (isinstance(key, str) and (match := _SIGNATURE.fullmatch(key))):
+        return checked_name(key, "definition"), ()
+    arguments = tuple(checked_name(argument, "function argument") for argument in match[2].split(","))
+    if len(set(arguments)) < len(arguments):
+        raise SweepkitError(f"{key} has two arguments of one name; rename one")
+    return checked_name(match[1], "definition"), arguments
+
+
+def read_definitions(definitions: Any) -> dict[str, str]:
+    result = {}
+    for key, value in as_mapping(definitions, "definitions").items():
+        name, arguments = split_signature(key)
+        signature = f"{name}({', '.join(arguments)})" if arguments else name
+        result[signature] = formula_text(value, f"the definition of {name}")
+    return result
+
+
+def read_values(given: Any, role: str, labels: dict[str, str]) -> dict[str, float]:
+    """Parameters or initial values. Labels given beside the values are added to `labels`."""
+    result: dict[str, float] = {}
+    for key, value in as_mapping(given, "parameters" if role == "parameter" else "initial").items():
+        name = checked_name(key, role)
+        what = f"parameter {name}" if role == "parameter" else f"the initial value of {name}"
+        if name in result:
+            raise SweepkitError(f"{what} is given twice; remove one")
+        if isinstance(value, Mapping):
+            if unknown := [field for field in value if field not in ("value", "label")]:
+                fix = suggestion(unknown[0], ("value", "label"), "fields")
+                raise SweepkitError(f"{what} has an unknown field {brief(unknown[0])}; {fix}")
+            if "label" in value:
+                labels.setdefault(name, read_text(value["label"], f"the label of {name}"))
+            value = value.get("value")
+        result[name] = _read_number(value, what)
+    return result
+
+
+def _read_number(value: Any, what: str) -> float:
+    if value is None or (isinstance(value, str) and not value.strip()):
+        raise SweepkitError(f"{what} is missing its value; give it a number")
+    if not isinstance(value, str):
+        return finite_number(value, what)
+    try:
+        return constant(Formula(value, what))
+    except SweepkitError:
+        raise SweepkitError(
+            f"{what} must be a finite number such as 0.5 or 8/3, not {brief(value)}; "
+            "a formula in other names belongs in definitions"
+        ) from None
+
+
+def read_text(value: Any, what: str) -> str:
+    if not isinstance(value, str):
+        raise SweepkitError(f"{what} must be text, not {brief(value)}")
+    return value
+
+
+def keyed_by(known: Collection[str], given: Mapping[Any, Any], where: str, plural: str) -> dict[str, Any]:
+    """`given` in the order and spelling of `known`."""
+    found = {}
+    for key, value in given.items():
+        if (name := find_name(key, known)) is None:
+            raise SweepkitError(f"unknown name {brief(key)} in {where}; {suggestion(key, known, plural)}")
+        found[name] = value
+    return {name: found[name] for name in known if name in found}
+
+
+def read_presets(presets: Any, known: Collection[str]) -> dict[str, dict[str, float]]:
+    result = {}
+    for name, given in as_mapping(presets, "presets").items():
+        where = f"preset {read_text(name, 'the name of a preset')!r}"
+        values = keyed_by(known, as_mapping(given, where), where, "parameters and states")
+        result[name] = {key: _read_number(value, f"{key} in {where}") for key, value in values.items()}
+    return result
+
+
+def read_populations(populations: Any, states: tuple[str, ...]) -> tuple[str, ...]:
+    if isinstance(populations, bool):
+        return states if populations else ()
+    if isinstance(populations, str | Mapping) or not isinstance(populations, Iterable):
+        raise SweepkitError(f"populations must be true, false or a list of states, not {brief(populations)}")
+    names = [checked_name(name, "population") for name in populations]
+    return tuple(keyed_by(states, dict.fromkeys(names), "populations", "states"))

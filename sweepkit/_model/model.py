@@ -1,0 +1,202 @@
+"""The public Model: equations as the user wrote them, and the System that they mean."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import lru_cache
+from types import MappingProxyType
+from typing import Any, NoReturn
+
+import sympy
+
+from sweepkit._errors import SweepkitError
+from sweepkit._model import inputs
+from sweepkit._model.document import from_document, to_document, toml_text
+from sweepkit._model.forcing import read_periods
+from sweepkit._model.names import listing
+from sweepkit._model.numeric import evaluator
+from sweepkit._model.populations import stays_non_negative
+from sweepkit._model.system import MAX_PARAMETERS, MAX_STATES, System, parameter_symbol, state_symbol
+from sweepkit._model.tokens import Formula
+from sweepkit._model.translate import Definition, Translator
+from sweepkit._model.values import as_mapping, initial_vector
+
+
+class Model:
+    """A system of ordinary differential equations, with default parameters and a start. Immutable.
+
+    >>> Model({"x": "x*(1 - x) - a*x*y", "y": "y*(b*x - d)"},
+    ...       parameters={"a": 1, "b": 0.8, "d": 0.3}, initial={"x": 0.5, "y": 0.2}).populations
+    ('x', 'y')
+
+    Parameters
+    ----------
+    equations
+        Each state's rate of change, as text or a SymPy expression. A key is `x`, `x'` or `dx/dt`.
+    parameters
+        Each parameter's default value.
+    initial
+        Each state's default starting value. Without it, every run must be given a start.
+    definitions
+        Named parts of the equations, such as `{"D": "1 + h*x"}`, or functions, `{"f(u)": "u/(1 + u)"}`.
+    populations
+        Which states are non-negative densities: True, False or a list. None infers it: all of them if no
+        trajectory can leave the non-negative orthant, otherwise none.
+    forcing_period
+        The period of the equations in `t`, as a number or a formula in the parameters. Needed only where it
+        cannot be read off the equations.
+    labels
+        What states and parameters mean, for the axes of figures.
+    presets
+        Named sets of values for parameters and states, chosen with `load_model(..., preset=)`.
+    title, reference
+        What the model is, and where it was published.
+    """
+
+    __module__ = "sweepkit"
+
+    states: tuple[str, ...]
+    equations: Mapping[str, str]
+    parameters: Mapping[str, float]
+    initial: Mapping[str, float]
+    definitions: Mapping[str, str]
+    populations: tuple[str, ...]
+    forcing_period: str | None
+    labels: Mapping[str, str]
+    presets: Mapping[str, Mapping[str, float]]
+    title: str
+    reference: str
+    _system: System
+
+    def __init__(
+        self,
+        equations: Mapping[Any, Any],
+        parameters: Mapping[Any, Any] | None = None,
+        initial: Mapping[Any, Any] | None = None,
+        definitions: Mapping[Any, Any] | None = None,
+        populations: bool | Iterable[str] | None = None,
+        *,
+        forcing_period: float | str | None = None,
+        labels: Mapping[str, str] | None = None,
+        presets: Mapping[str, Mapping[str, float]] | None = None,
+        title: str = "",
+        reference: str = "",
+    ) -> None:
+        labels = dict(as_mapping(labels, "labels"))
+        self._set(
+            equations=inputs.read_equations(equations),
+            parameters=inputs.read_values(parameters, "parameter", labels),
+            definitions=inputs.read_definitions(definitions),
+            title=inputs.read_text(title, "the title"),
+            reference=inputs.read_text(reference, "the reference"),
+            forcing_period=None
+            if forcing_period is None
+            else inputs.formula_text(forcing_period, "forcing_period"),
+        )
+        self._set(states=tuple(self.equations))
+        self._check_names()
+        system = self._translate()
+
+        start = inputs.read_values(initial, "state", labels)
+        names = dict.fromkeys([*self.parameters, *self.states])
+        labels = inputs.keyed_by(names, labels, "labels", "parameters and states")
+        self._set(
+            initial=inputs.keyed_by(self.states, start, "initial", "states"),
+            labels={name: inputs.read_text(label, f"the label of {name}") for name, label in labels.items()},
+            presets={
+                name: MappingProxyType(each) for name, each in inputs.read_presets(presets, names).items()
+            },
+        )
+        if populations is None:
+            populations = stays_non_negative(system, [*self.parameters.values()], [*self.initial.values()])
+        self._set(populations=inputs.read_populations(populations, self.states))
+        self._set(_system=replace(system, populations=tuple(s in self.populations for s in self.states)))
+        if self.initial:
+            initial_vector(self, self.initial)
+
+    def to_toml(self) -> str:
+        """The text of a model file that `load_model` reads back as this model."""
+        return toml_text(to_document(self))
+
+    def _set(self, **attributes: Any) -> None:
+        for name, value in attributes.items():
+            vars(self)[name] = MappingProxyType(value) if isinstance(value, dict) else value
+
+    def _check_names(self) -> None:
+        for plural, count, limit in (
+            ("states", len(self.states), MAX_STATES),
+            ("parameters", len(self.parameters), MAX_PARAMETERS),
+            ("definitions", len(self.definitions), MAX_PARAMETERS),
+        ):
+            if count > limit:
+                raise SweepkitError(f"the model has {count} {plural} and the limit is {limit}; use fewer")
+        defined = [inputs.split_signature(key)[0] for key in self.definitions]
+        roles = {"a state": self.states, "a parameter": self.parameters, "a definition": defined}
+        for name, count in Counter([*self.states, *self.parameters, *defined]).items():
+            if count > 1:
+                uses = [role for role, names in roles.items() if name in names]
+                clash = f"both {' and '.join(uses)}" if len(uses) > 1 else "defined twice"
+                raise SweepkitError(f"{name} is {clash}; rename or remove one")
+
+    def _translate(self) -> System:
+        states = {name: state_symbol(index) for index, name in enumerate(self.states)}
+        parameters = {name: parameter_symbol(index) for index, name in enumerate(self.parameters)}
+        definitions = {}
+        for key, text in self.definitions.items():
+            name, arguments = inputs.split_signature(key)
+            definitions[name] = Definition(Formula(text, f"the definition of {name}"), arguments)
+        translator = Translator(states | parameters, states, definitions)
+        rates = (Formula(text, f"the equation for {state}") for state, text in self.equations.items())
+        system = System(
+            tuple(states.values()), tuple(parameters.values()), tuple(map(translator.translate, rates)), ()
+        )
+        if self.forcing_period is None:
+            return replace(system, forcing_periods=read_periods(system))
+        period = translator.translate(Formula(self.forcing_period, "forcing_period"))
+        self._check_period(period, system)
+        return replace(system, forcing_periods=(period,))
+
+    def _check_period(self, period: sympy.Expr, system: System) -> None:
+        if not system.depends_on_time:
+            raise SweepkitError("forcing_period is given, but time t appears in no equation; remove it")
+        if not period.free_symbols <= set(system.parameters):
+            raise SweepkitError(
+                f"forcing_period may not depend on t or on a state ({listing(self.states)}); "
+                "give a number or a formula in the parameters"
+            )
+        value = evaluator(dict(zip(system.parameters, self.parameters.values(), strict=True)))(period)
+        if not value > 0:
+            raise SweepkitError(f"forcing_period is {value:g}; it must be positive")
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(
+            "a Model cannot be changed; pass parameters= or initial= to the run, or make a new one"
+        )
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and to_json(self) == to_json(other)
+
+    def __hash__(self) -> int:
+        return hash(to_json(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return from_json, (to_json(self),)
+
+
+def to_json(model: Model) -> str:
+    """The whole model as text, for a store's attributes and for tasks."""
+    return json.dumps(to_document(model))
+
+
+@lru_cache(maxsize=64)
+def from_json(text: str) -> Model:
+    """The model that `to_json` wrote. Its formulas are parsed and checked like any others."""
+    try:
+        document = json.loads(text)
+    except (ValueError, TypeError, RecursionError) as error:
+        raise SweepkitError(f"the saved model is damaged ({error}); run the sweep again") from None
+    return Model(**from_document(document))
