@@ -1,6 +1,5 @@
 """A model as plain data, laid out as in a model file."""
 
-import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -54,14 +53,6 @@ def from_document(document: Any) -> dict[str, Any]:
         raise SweepkitError(
             'there are no equations; add a table [equations] with lines like x = "r*x*(1 - x)"'
         )
-    for table in _TABLES:
-        # In TOML a line below a header belongs to that table, which surprises people.
-        entries = document.get(table)
-        if isinstance(entries, dict) and isinstance(entries.get("populations"), bool | list):
-            raise SweepkitError(f"populations stands inside [{table}]; move it above the first table")
-        if isinstance(entries, dict) and "forcing_period" in entries and "forcing_period" not in document:
-            if not re.search(r"\bforcing_period\b", str([*document["equations"].values()])):
-                raise SweepkitError(f"forcing_period stands inside [{table}]; move it above the first table")
     return document
 
 

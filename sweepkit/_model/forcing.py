@@ -1,11 +1,14 @@
 """Read the periods of a model's forcing off its equations."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 import sympy
 
+from sweepkit._errors import SweepkitError
 from sweepkit._model.numeric import evaluator
 from sweepkit._model.system import TIME, System
 
@@ -75,6 +78,35 @@ def read_periods(system: System) -> tuple[sympy.Expr, ...]:
         return () if any(drift(rate) != 0 for rate in system.rates) else tuple(periods)
     except _NotPeriodic:
         return ()
+
+
+def check_period(period: sympy.Expr, system: System, parameters: Sequence[float]) -> None:
+    """Refuse a stated period with which the equations do not repeat, at the default parameters."""
+    if not system.depends_on_time:
+        raise SweepkitError("forcing_period is given, but time t appears in no equation; remove it")
+    if not period.free_symbols <= set(system.parameters):
+        raise SweepkitError(
+            "forcing_period may not depend on t or on a state; give a number or a formula in the parameters"
+        )
+    values: dict[sympy.Symbol, Any] = dict(zip(system.parameters, parameters, strict=True))
+    length = evaluator(values)(period)
+    if not 0 < length < math.inf:
+        raise SweepkitError(f"forcing_period is {length:g}; it must be positive and finite")
+
+    random = np.random.default_rng(0)
+    values |= {state: random.uniform(0.1, 1) for state in system.states}
+    times = length * random.uniform(0, 4, 256)
+    now, later = (evaluator({**values, TIME: times + shift}) for shift in (0, length))
+    for rate in system.rates:
+        with np.errstate(all="ignore"):
+            allowed = 1e-3 * np.ptp(now(rate)) + 1e-12 * np.abs(now(rate))
+            # A few probes may straddle a jump when the period was rounded.
+            repeats = np.mean(np.abs(later(rate) - now(rate)) > allowed) < 0.02
+        if not repeats:
+            raise SweepkitError(
+                f"the equations do not repeat after forcing_period = {length:g}; give their exact period, "
+                'as in "2*pi/omega" (a forcing that starts, stops or fades has none)'
+            )
 
 
 def _ignores_sign(expression: sympy.Basic) -> bool:

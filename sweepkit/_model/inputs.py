@@ -8,10 +8,10 @@ from typing import Any
 import sympy
 
 from sweepkit._errors import SweepkitError
-from sweepkit._model.from_sympy import sympy_text
+from sweepkit._model.formula.from_sympy import sympy_text
+from sweepkit._model.formula.tokens import Formula
+from sweepkit._model.formula.translate import constant
 from sweepkit._model.names import brief, checked_name, find_name, suggestion
-from sweepkit._model.tokens import Formula
-from sweepkit._model.translate import constant
 from sweepkit._model.values import as_mapping, finite_number
 
 _DERIVATIVES = (

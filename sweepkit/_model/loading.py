@@ -1,14 +1,21 @@
 """Load a model by name or from a file."""
 
+import json
 import os
-import tomllib
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from sweepkit._errors import SweepkitError
 from sweepkit._model.builtin import builtin_models
 from sweepkit._model.document import from_document, to_document
 from sweepkit._model.model import Model
 from sweepkit._model.names import brief, suggestion
+from sweepkit._model.text_files import decode, decode_unicode, read_bytes
+from sweepkit._model.toml_files import read_toml
+from sweepkit._model.xpp.reader import read_xpp
+
+MAX_FILE_BYTES = 2_000_000
 
 
 def load_model(source: str | os.PathLike[str], preset: str | None = None) -> Model:
@@ -18,7 +25,7 @@ def load_model(source: str | os.PathLike[str], preset: str | None = None) -> Mod
     """
     path = _locate(source)
     try:
-        model = Model(**{"title": path.stem, **from_document(tomllib.loads(path.read_text("utf-8")))})
+        model = Model(**{"title": path.stem, **from_document(_read(path))})
     except SweepkitError as error:
         raise SweepkitError(f"{source}: {error}") from None
     return model if preset is None else with_preset(model, preset)
@@ -34,13 +41,29 @@ def with_preset(model: Model, preset: str) -> Model:
     defaults = {**model.parameters, **model.initial}
     # The other presets keep their meaning: they undo what this one changes.
     undo = {name: defaults[name] for name in values if name in defaults}
-    changes = {
+    changes: dict[str, Any] = {
         "parameters": {name: values.get(name, value) for name, value in model.parameters.items()},
         "initial": {name: value for name, value in {**defaults, **values}.items() if name in model.states},
         "labels": model.labels,
         "presets": {name: {**undo, **others} for name, others in presets.items()},
     }
     return Model(**to_document(model) | changes)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    data = read_bytes(path, MAX_FILE_BYTES)
+    reader = read_xpp if path.name.lower().endswith((".ode", ".ode.txt")) else read_toml
+    if (text := decode_unicode(data)) is not None:
+        return reader(text)
+    # The code page does not matter as long as only comments depend on it.
+    text = decode(data, "latin-1")
+    with suppress(SweepkitError):
+        if json.dumps(document := reader(text), ensure_ascii=False, default=str).isascii():
+            return document
+    for number, line in enumerate(text.split("\n"), start=1):
+        if not line.isascii() and not line.lstrip().startswith("#"):
+            raise SweepkitError(f"line {number} is in an unknown code page; save the file as UTF-8")
+    return reader(text)
 
 
 def _locate(source: object) -> Path:

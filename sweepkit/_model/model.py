@@ -8,18 +8,15 @@ from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, NoReturn
 
-import sympy
-
 from sweepkit._errors import SweepkitError
 from sweepkit._model import inputs
+from sweepkit._model.display import model_latex, model_text
 from sweepkit._model.document import from_document, to_document, toml_text
-from sweepkit._model.forcing import read_periods
-from sweepkit._model.names import listing
-from sweepkit._model.numeric import evaluator
+from sweepkit._model.forcing import check_period, read_periods
+from sweepkit._model.formula.tokens import Formula
+from sweepkit._model.formula.translate import Definition, Translator
 from sweepkit._model.populations import stays_non_negative
 from sweepkit._model.system import MAX_PARAMETERS, MAX_STATES, System, parameter_symbol, state_symbol
-from sweepkit._model.tokens import Formula
-from sweepkit._model.translate import Definition, Translator
 from sweepkit._model.values import as_mapping, initial_vector
 
 
@@ -154,20 +151,14 @@ class Model:
         if self.forcing_period is None:
             return replace(system, forcing_periods=read_periods(system))
         period = translator.translate(Formula(self.forcing_period, "forcing_period"))
-        self._check_period(period, system)
+        check_period(period, system, [*self.parameters.values()])
         return replace(system, forcing_periods=(period,))
 
-    def _check_period(self, period: sympy.Expr, system: System) -> None:
-        if not system.depends_on_time:
-            raise SweepkitError("forcing_period is given, but time t appears in no equation; remove it")
-        if not period.free_symbols <= set(system.parameters):
-            raise SweepkitError(
-                f"forcing_period may not depend on t or on a state ({listing(self.states)}); "
-                "give a number or a formula in the parameters"
-            )
-        value = evaluator(dict(zip(system.parameters, self.parameters.values(), strict=True)))(period)
-        if not value > 0:
-            raise SweepkitError(f"forcing_period is {value:g}; it must be positive")
+    def __repr__(self) -> str:
+        return model_text(self)
+
+    def _repr_latex_(self) -> str:
+        return model_latex(self)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(

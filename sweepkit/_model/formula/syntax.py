@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from sweepkit._errors import SweepkitError
-from sweepkit._model.functions import FUNCTIONS
-from sweepkit._model.tokens import Formula, Token, tokenize
+from sweepkit._model.formula.functions import FUNCTIONS
+from sweepkit._model.formula.tokens import Formula, Token, tokenize
 
 MAX_NESTING = 40
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")

@@ -1,6 +1,6 @@
 """Write a parsed formula out again, in the order in which it was written."""
 
-from sweepkit._model.syntax import Node
+from sweepkit._model.formula.syntax import Node
 
 _PRIORITIES = ("if", "or", "and", "not", "compare", "sum", "product", "negate", "power")
 

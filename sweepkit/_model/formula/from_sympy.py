@@ -6,10 +6,10 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from sweepkit._errors import SweepkitError
-from sweepkit._model.functions import FUNCTIONS
+from sweepkit._model.formula.functions import FUNCTIONS
+from sweepkit._model.formula.printing import as_text
+from sweepkit._model.formula.syntax import Node
 from sweepkit._model.names import checked_name
-from sweepkit._model.printing import as_text
-from sweepkit._model.syntax import Node
 
 _LOGIC = {sympy.And: "and", sympy.Or: "or", sympy.Not: "not"}
 

@@ -9,13 +9,13 @@ import sympy
 
 from sweepkit._errors import SweepkitError
 from sweepkit._model.conditions import SwitchLimit, choose, compare
-from sweepkit._model.functions import ALIASES, FUNCTIONS
-from sweepkit._model.names import closest, find_name
+from sweepkit._model.formula import hints
+from sweepkit._model.formula.functions import ALIASES, FUNCTIONS
+from sweepkit._model.formula.syntax import Node, parse
+from sweepkit._model.formula.tokens import Formula
+from sweepkit._model.names import find_name
 from sweepkit._model.numeric import evaluator, is_real_operation
-from sweepkit._model.printing import as_text
-from sweepkit._model.syntax import Node, parse
 from sweepkit._model.system import TIME
-from sweepkit._model.tokens import Formula
 
 # Both count a formula with every definition written out.
 MAX_OPERATIONS = 500_000
@@ -29,6 +29,8 @@ _RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "=="
 _NOT_REAL = (
     "this is not a finite real number (a division by zero, an overflow or a root of a negative); correct it"
 )
+_TOO_LARGE = f"written out in full, this passes the limit of {MAX_OPERATIONS:,} operations; simplify it"
+_TOO_DEEP = f"with its definitions written out the nesting passes the limit of {MAX_DEPTH} levels; flatten it"
 
 
 class Definition(NamedTuple):
@@ -76,7 +78,7 @@ class Translator:
         self._depth += 1
         try:
             if self._depth > 2 * MAX_DEPTH:
-                raise _Refusal(_too_deep())
+                raise _Refusal(_TOO_DEEP)
             return self._checked(self._build(node, scope))
         except (_Refusal, SwitchLimit) as refusal:
             raise scope.formula.error(node.position, str(refusal)) from None
@@ -119,22 +121,26 @@ class Translator:
         if argument := find_name(written, scope.arguments):
             return scope.arguments[argument]
         name = find_name(written, self._names)
-        if name in self._symbols:
+        if name and name in self._symbols:
             return self._symbols[name]
         if name is not None:
             return self._expand(name, ())
         if written in _CONSTANTS:
             return _CONSTANTS[written]
-        raise _Refusal(_unknown_name(written, [*scope.arguments, *self._names]))
+        raise _Refusal(hints.unknown_name(written, [*scope.arguments, *self._names]))
 
     def _call(self, node: Node, scope: _Scope) -> sympy.Expr:
         name = find_name(node.text, self._names)
-        if name in self._definitions and self._definitions[name].arguments:
+        if name and name in self._definitions and self._definitions[name].arguments:
             return self._expand(name, tuple(self._value(operand, scope) for operand in node.operands))
         if node.text not in FUNCTIONS:
-            if name not in self._symbols.keys() - self._states and name and _is_time(node.operands):
-                return self._name(name, scope)
-            raise _Refusal(self._not_a_function(node, name or find_name(node.text, scope.arguments)))
+            if name is None and not find_name(node.text, scope.arguments):
+                defined = [key for key, definition in self._definitions.items() if definition.arguments]
+                raise _Refusal(hints.unknown_function(node.text, self._names, defined))
+            # Papers write x(t) for a state, or for a quantity that varies.
+            if (name in self._states or name in self._definitions) and hints.is_time(node.operands):
+                return self._name(node.text, scope)
+            raise _Refusal(hints.not_a_function(node, is_state=name in self._states))
         function, canonical = FUNCTIONS[node.text], ALIASES.get(node.text, node.text)
         if not function.fewest <= len(node.operands) <= function.most:
             wanted = f"{function.fewest}{'' if function.most == function.fewest else ' or more'}"
@@ -150,24 +156,6 @@ class Translator:
         except (ValueError, ZeroDivisionError):
             raise _Refusal(_NOT_REAL) from None
 
-    def _not_a_function(self, node: Node, variable: str | None) -> str:
-        if variable is None:
-            functions = [*FUNCTIONS, *(name for name, d in self._definitions.items() if d.arguments)]
-            if factors := _factors(node.text, self._names, last=functions):
-                return (
-                    f"a * is missing; write {'*'.join(factors)}{'' if factors[-1] in functions else '*'}(...)"
-                )
-            if match := closest(node.text, functions):
-                return f"unknown function {node.text!r}; did you mean {match!r}?"
-            choices = ", ".join(sorted(FUNCTIONS.keys() - ALIASES))
-            return f"unknown function {node.text!r}; write {node.text}*(...) to multiply, or use one of {choices}"
-        inner = node.operands[0]
-        if variable in self._states and inner.kind == "sum" and _is_time(inner.operands[:1]):
-            return f"delays are not supported; if this is a product, write {node.text}*(...)"
-        return (
-            f"a * is missing, since {node.text} is not a function; write {node.text}*({as_text(inner)[:40]})"
-        )
-
     def _expand(self, name: str, arguments: tuple[sympy.Expr, ...]) -> sympy.Expr:
         formula, names = self._definitions[name]
         if len(arguments) != len(names):
@@ -177,7 +165,7 @@ class Translator:
             raise _Refusal(f"the definitions are circular ({circle}); write one of them without the others")
         if (name, arguments) not in self._expanded:
             if len(self._expanded) > MAX_OPERATIONS // 50:
-                raise _Refusal(_too_large())
+                raise _Refusal(_TOO_LARGE)
             self._expanding.append(name)
             scope = _Scope(formula, dict(zip(names, arguments, strict=True)))
             self._expanded[name, arguments] = self._value(self._trees[name], scope)
@@ -188,9 +176,9 @@ class Translator:
         """`expression` with its constants folded, once it is known to be real and within the limits."""
         size, depth = self._measure(expression)
         if size > MAX_OPERATIONS:
-            raise _Refusal(_too_large())
+            raise _Refusal(_TOO_LARGE)
         if depth > MAX_DEPTH:
-            raise _Refusal(_too_deep())
+            raise _Refusal(_TOO_DEEP)
         if not expression.is_Number and expression.is_number:
             return _number(float(evaluator({})(expression)))
         coefficient, rest = expression.as_coeff_Mul()
@@ -209,14 +197,6 @@ class Translator:
 
 class _Refusal(Exception):
     """A problem with the node in hand, which the translator then points at."""
-
-
-def _too_large() -> str:
-    return f"with its definitions written out this passes the limit of {MAX_OPERATIONS:,} operations; simplify it"
-
-
-def _too_deep() -> str:
-    return f"with its definitions written out the nesting passes the limit of {MAX_DEPTH} levels; flatten it"
 
 
 def _number(value: float) -> sympy.Expr:
@@ -246,33 +226,3 @@ def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     if any(each.is_Number and abs(each) > MAX_EXPONENT for each in exponents):
         raise _Refusal(f"this exponent is too large; the limit is {MAX_EXPONENT}")
     return result
-
-
-def _is_time(operands: tuple[Node, ...]) -> bool:
-    return [(operand.kind, operand.text) for operand in operands] == [("name", "t")]
-
-
-def _factors(word: str, names: Collection[str], last: Collection[str] = ()) -> list[str] | None:
-    """`word` as known names run together, as in `axy`."""
-    splits: dict[int, list[str]] = {0: []}
-    for end in range(1, min(len(word), 64) + 1):
-        for start in list(splits):
-            part = word[start:end]
-            if part in names or (end == len(word) and part in last):
-                splits.setdefault(end, [*splits[start], part])
-    return splits.get(len(word))
-
-
-def _unknown_name(name: str, known: list[str]) -> str:
-    declare = f"give it a value in parameters, as in {name} = 1"
-    if name in FUNCTIONS:
-        return f"{name} is a function; write {name}(...), or {declare}"
-    if factors := _factors(name, {*known, "t", "pi", "π"}):
-        return f"unknown name {name!r}; write {'*'.join(factors)} if it is a product, or {declare}"
-    if name == "e":
-        return f"unknown name 'e'; write exp(x) for e^x, or {declare}"
-    if name in ("time", "T", "τ"):
-        return f"unknown name {name!r}; write t for time, or {declare}"
-    if match := closest(name, known):
-        return f"unknown name {name!r}; did you mean {match!r}? If not, {declare}"
-    return f"unknown name {name!r}; {declare}"
