@@ -7,6 +7,7 @@ from sweepkit._errors import SweepkitError
 from sweepkit._version import __version__
 
 if TYPE_CHECKING:
+    from sweepkit._analysis.equilibria import equilibria
     from sweepkit._model.loading import load_model
     from sweepkit._model.model import Model
 
@@ -14,11 +15,13 @@ __all__ = [
     "Model",
     "SweepkitError",
     "__version__",
+    "equilibria",
     "load_model",
 ]
 
 # Imported on first use, so that `sweepkit --help` does not wait for SymPy, Numba or Dask.
 _HOMES: dict[str, str] = {
+    "equilibria": "sweepkit._analysis.equilibria",
     "Model": "sweepkit._model.model",
     "load_model": "sweepkit._model.loading",
 }

@@ -1,0 +1,1 @@
+"""What explains a map: equilibria, persistence, bifurcations, basins and orbits."""

@@ -1,0 +1,121 @@
+"""A System's rates and derivatives as NumPy functions. Leading axes broadcast; the last holds the states."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+import sympy
+
+from sweepkit._analysis import symbolic
+from sweepkit._analysis.symbolic import Evaluator
+from sweepkit._model.derivatives import differentiator
+from sweepkit._model.system import TIME, System
+
+# Stands in for an absent population where the equations read 0/0 or 0 * infinity.
+_TRACE = 1e-140
+_TRACE_EFFECT = 1e-40
+
+
+class Field:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.count = len(system.states)
+        self.populations = np.array(system.populations, bool)
+        self._derivatives = [differentiator(state) for state in system.states]
+        orders = [
+            symbolic.factor_power(rate, state) if population else 0
+            for rate, state, population in zip(
+                self.system.rates, system.states, system.populations, strict=True
+            )
+        ]
+        # A population's rate is y**order times its reduced rate.
+        self.orders = np.array(orders, int)
+        self._reduced_expressions = list(map(symbolic.divided, self.system.rates, system.states, orders))
+
+    def rates(self, y: np.ndarray, p: np.ndarray, t: float | np.ndarray = 0.0) -> np.ndarray:
+        """The rates, or their limit where an absent population makes them undefined."""
+        time = np.asarray(t)[..., None]
+        rates = self._rates(y, p, time)
+        if (undefined := np.isnan(rates)).any():
+            limit = self._rates(np.where(self.populations & (np.asarray(y) == 0), _TRACE, y), p, time)
+            rates[undefined] = np.where(abs(limit) < _TRACE_EFFECT, 0.0, limit)[undefined]
+        return rates
+
+    def reduced(self, y: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """The rates with each population's own factor divided out."""
+        return self._reduced(y, p, [0.0])[..., : self.count]
+
+    def reduced_with_size(self, y: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The reduced rates, and the size of the terms that cancel in them."""
+        both = self._reduced(y, p, [0.0])
+        return both[..., : self.count], both[..., self.count :]
+
+    def jacobian(self, y: np.ndarray, p: np.ndarray) -> np.ndarray:
+        return self._square(self._jacobian(y, p, [0.0]))
+
+    def reduced_jacobian(self, y: np.ndarray, p: np.ndarray) -> np.ndarray:
+        return self._square(self._reduced_jacobian(y, p, [0.0]))
+
+    def second(self, y: np.ndarray, p: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """The second derivative applied to two vectors, which may be complex."""
+        return self._higher(y, p, [0.0], u, v)[..., : self.count]
+
+    def third(self, y: np.ndarray, p: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """The third derivative applied to (u, u, v)."""
+        return self._higher(y, p, [0.0], u, v)[..., self.count :]
+
+    def lowered(self, absent: np.ndarray) -> "Field":
+        """The field with z' = z g in place of z' = z**k g for absent states.
+
+        It has the same equilibria, and an eigenvalue that changes sign where z begins to invade.
+        """
+        slow = absent & (self.orders > 1)
+        if not slow.any():
+            return self
+        rates = list(self.system.rates)
+        for index in np.flatnonzero(slow):
+            rates[index] = self.system.states[index] * self._reduced_expressions[index]
+        return field_of(replace(self.system, rates=tuple(rates)))
+
+    def _square(self, flat: np.ndarray) -> np.ndarray:
+        return flat.reshape(*flat.shape[:-1], self.count, self.count)
+
+    def _compile(self, expressions: Sequence[sympy.Expr], *vectors: Sequence[sympy.Symbol]) -> Evaluator:
+        return symbolic.evaluator([self.system.states, self.system.parameters, [TIME], *vectors], expressions)
+
+    def _gradients(self, expressions: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+        return [derivative(expression) for expression in expressions for derivative in self._derivatives]
+
+    @cached_property
+    def _rates(self) -> Evaluator:
+        return self._compile(self.system.rates)
+
+    @cached_property
+    def _reduced(self) -> Evaluator:
+        reduced = self._reduced_expressions
+        return self._compile([*reduced, *map(symbolic.term_size, reduced)])
+
+    @cached_property
+    def _jacobian(self) -> Evaluator:
+        return self._compile(self._gradients(self.system.rates))
+
+    @cached_property
+    def _reduced_jacobian(self) -> Evaluator:
+        return self._compile(self._gradients(self._reduced_expressions))
+
+    @cached_property
+    def _higher(self) -> Evaluator:
+        u, v = (sympy.symbols(f"{letter}:{self.count}") for letter in "uv")
+
+        def along(vector: Sequence[sympy.Symbol], expressions: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+            pairs = list(zip(vector, self._derivatives, strict=True))
+            return [sympy.Add(*(part * by(term) for part, by in pairs)) for term in expressions]
+
+        second = along(u, along(v, self.system.rates))
+        return self._compile([*second, *along(u, second)], u, v)
+
+
+@lru_cache(maxsize=32)
+def field_of(system: System) -> Field:
+    return Field(system)
