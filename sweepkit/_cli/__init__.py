@@ -6,12 +6,13 @@ from typing import Annotated
 
 import typer
 
-from sweepkit._cli import classify
+from sweepkit._cli import classify, models
 from sweepkit._errors import SweepkitError
 from sweepkit._version import __version__
 
 COMMANDS: list[Callable[..., None]] = [
     classify.classify,
+    models.models,
 ]
 
 
