@@ -10,13 +10,26 @@ if TYPE_CHECKING:
     from sweepkit._analysis.equilibria import equilibria
     from sweepkit._model.loading import load_model
     from sweepkit._model.model import Model
+    from sweepkit._sweep.classify import classify
+    from sweepkit._sweep.results import open_store
+    from sweepkit._sweep.retry import retry
+    from sweepkit._sweep.sampling import random_starts, samples
+    from sweepkit._sweep.summary import summary
+    from sweepkit._sweep.sweep import sweep
 
 __all__ = [
     "Model",
     "SweepkitError",
     "__version__",
+    "classify",
     "equilibria",
     "load_model",
+    "open_store",
+    "random_starts",
+    "retry",
+    "samples",
+    "summary",
+    "sweep",
 ]
 
 # Imported on first use, so that `sweepkit --help` does not wait for SymPy, Numba or Dask.
@@ -24,6 +37,13 @@ _HOMES: dict[str, str] = {
     "equilibria": "sweepkit._analysis.equilibria",
     "Model": "sweepkit._model.model",
     "load_model": "sweepkit._model.loading",
+    "classify": "sweepkit._sweep.classify",
+    "open_store": "sweepkit._sweep.results",
+    "random_starts": "sweepkit._sweep.sampling",
+    "retry": "sweepkit._sweep.retry",
+    "samples": "sweepkit._sweep.sampling",
+    "summary": "sweepkit._sweep.summary",
+    "sweep": "sweepkit._sweep.sweep",
 }
 
 

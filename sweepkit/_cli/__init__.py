@@ -6,13 +6,17 @@ from typing import Annotated
 
 import typer
 
-from sweepkit._cli import classify, models
+from sweepkit._cli import classify, models, store, sweep
 from sweepkit._errors import SweepkitError
 from sweepkit._version import __version__
 
 COMMANDS: list[Callable[..., None]] = [
+    sweep.sweep,
     classify.classify,
     models.models,
+    store.info,
+    store.export,
+    sweep.retry,
 ]
 
 

@@ -19,7 +19,7 @@ ModelName = Annotated[
 Store = Annotated[str, Argument(metavar="STORE", help="The path or URL of a sweep's store.")]
 Assignments = Annotated[
     list[str] | None,
-    Argument(metavar="[NAME=VALUE]...", help="A parameter's value, or a state's initial value."),
+    Argument(metavar="NAME=VALUE", help="A parameter's value, or a state's initial value."),
 ]
 Preset = Annotated[str | None, Option("--preset", metavar="NAME", help="Use one of the model's presets.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
@@ -49,12 +49,12 @@ def load(model: str, preset: str | None = None) -> "Model":
 
 def assigned(model: "Model", assignments: list[str] | None) -> "dict[str, ranges.Values]":
     """What each NAME=... word gives, by the model's name for it."""
-    from sweepkit._sweep.inputs import known_name
+    from sweepkit._model.values import resolve_name
 
     values = {}
     for word in assignments or ():
         name, text = ranges.split(word)
-        name = known_name(model, name)
+        name = resolve_name(model, name)
         if name in values:
             raise SweepkitError(f"{name} is given twice; sweep it or fix it, once.")
         values[name] = ranges.parse(name, text)

@@ -1,0 +1,162 @@
+"""`sweepkit sweep` and `sweepkit retry`."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import sweepkit as sk
+from sweepkit._cli import arguments
+from sweepkit._cli import workers as where
+from sweepkit._cli.design import Design
+from sweepkit._verdict.settings import DEFAULT_TOLERANCE
+
+
+def sweep(
+    model: arguments.ModelName,
+    assignments: Annotated[
+        list[str] | None, Argument(metavar="NAME=VALUES", help="What to sweep and what to fix; see above.")
+    ] = None,
+    output: Annotated[
+        str | None,
+        Option(
+            "--output", "-o", metavar="STORE", help="Save to this zarr store, a path or a URL, or resume it."
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None, Option("--plot", metavar="FILE", help="Draw the map as .png, .svg, .pdf or .html.")
+    ] = None,
+    preset: arguments.Preset = None,
+    table: Annotated[
+        Path | None, Option("--table", metavar="FILE", help="A CSV file with one run a row.")
+    ] = None,
+    encoding: Annotated[
+        str | None, Option("--encoding", metavar="NAME", help="The table's encoding, if it is ambiguous.")
+    ] = None,
+    delimiter: Annotated[
+        str | None, Option("--delimiter", metavar="MARK", help="What separates the table's cells, likewise.")
+    ] = None,
+    decimal: Annotated[
+        str | None, Option("--decimal", metavar="MARK", help="The table's decimal mark, likewise.")
+    ] = None,
+    samples: Annotated[
+        int | None, Option("--samples", metavar="N", help="Spread N runs over the LOW:HIGH intervals.")
+    ] = None,
+    method: Annotated[
+        str, Option("--method", metavar="sobol|lhs", help="Sample by Sobol sequence or Latin hypercube.")
+    ] = "sobol",
+    starts: Annotated[
+        int | None,
+        Option("--starts", metavar="N", help="Spread N starts over the states' LOW:HIGH intervals."),
+    ] = None,
+    start: Annotated[
+        list[str] | None, Option("--start", metavar="X=1,Y=2", help="One of several starts; repeat it.")
+    ] = None,
+    seed: Annotated[int, Option("--seed", metavar="N", help="The seed of --samples and --starts.")] = 0,
+    outputs: Annotated[
+        list[str] | None, Option("--outputs", metavar="A,B", help="Keep only these variables, and regime.")
+    ] = None,
+    tolerance: arguments.Tolerance = DEFAULT_TOLERANCE,
+    effort: arguments.Effort = 1.0,
+    extinction_threshold: arguments.ExtinctionThreshold = None,
+    spectrum: arguments.Spectrum = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the sweep that the store holds.")] = False,
+    threads: where.Threads = None,
+    workers: where.Workers = None,
+    scheduler: where.Scheduler = None,
+    scheduler_file: where.SchedulerFile = None,
+    progress: where.Progress = None,
+) -> None:
+    """Classify every run of a grid, a sample or a table.
+
+    \b
+    A name is a parameter, or a state for its initial value:
+      a=0:8:256        256 values from 0 to 8
+      a=0.01:10:64:log evenly spaced in the logarithm
+      a=1,2,5          these values
+      a=0.5            fixed
+      a=0:8            an interval for --samples or --starts (also a=0.01:10:log)
+
+    \b
+    Examples:
+      sweepkit sweep food_chain w1=0:8:256 w9=0:40:256 -o fear.zarr --plot fear.png
+      sweepkit sweep food_chain w1=0:8:100 --starts 32 x=0.01:1 z=0.001:1:log -o starts.zarr
+      sweepkit sweep food_chain --samples 4096 w1=0:8 w2=0:1 w9=0:40 -o sample.zarr
+      sweepkit sweep my_model.toml --table sets.csv -o sets.zarr --workers 4
+    """
+    if plot is not None:
+        from sweepkit._cli.plot import check_figure_path, write_regime_map
+
+        check_figure_path(plot)
+    design = Design.read(arguments.load(model, preset), assignments)
+    initial = design.starts(start, starts, seed)
+    over = design.over(table, samples, method, seed, encoding=encoding, delimiter=delimiter, decimal=decimal)
+    if plot is not None and not design.axes and table is None and samples is None:
+        raise sk.SweepkitError("--plot needs something to sweep; give a range, as in NAME=0:1:100.")
+    began = time.perf_counter()
+    with _resumable(output), where.connected(threads, workers, scheduler, scheduler_file) as client:
+        ds = sk.sweep(
+            design.model,
+            over,
+            design.parameters,
+            initial,
+            store=output,
+            client=client,
+            spectrum=spectrum,
+            outputs=outputs and [name.strip() for names in outputs for name in names.split(",")],
+            progress=progress,
+            tolerance=tolerance,
+            effort=effort,
+            extinction_threshold=extinction_threshold,
+            threads=threads,
+            overwrite=overwrite,
+        )
+    runs = f"{ds['regime'].size:,} run{'s' * (ds['regime'].size > 1)}"
+    saved = f"in {output}" if output else "not saved; -o STORE keeps them"
+    print(f"{runs}, {saved} ({time.perf_counter() - began:.1f} s)\n")
+    print(sk.summary(ds), flush=True)
+    if plot is not None:
+        write_regime_map(ds, plot)
+        print(f"\nThe map is in {plot}.")
+
+
+def retry(
+    store: arguments.Store,
+    effort: Annotated[
+        float | None,
+        Option("--effort", metavar="NUMBER", help="The default is ten times the largest so far."),
+    ] = None,
+    threads: where.Threads = None,
+    workers: where.Workers = None,
+    scheduler: where.Scheduler = None,
+    scheduler_file: where.SchedulerFile = None,
+    progress: where.Progress = None,
+) -> None:
+    """Give a store's undecided runs a larger budget, in place.
+
+    \b
+    Examples:
+      sweepkit retry fear.zarr
+      sweepkit retry fear.zarr --effort 100 --workers 4
+    """
+    before = sk.summary(store).regimes.get("undecided", 0)
+    with _resumable(store), where.connected(threads, workers, scheduler, scheduler_file) as client:
+        ds = sk.retry(store, effort=effort, client=client, threads=threads, progress=progress)
+    found = sk.summary(ds)
+    decided = before - found.regimes.get("undecided", 0)
+    print(f"Decided {decided:,} of {before:,} undecided runs.\n" if before else "No run was undecided.\n")
+    print(found)
+
+
+@contextmanager
+def _resumable(store: str | None) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        advice = f" Finished runs are in {store}; the same command resumes." if store else ""
+        print(f"Interrupted.{advice}", file=sys.stderr)
+        raise

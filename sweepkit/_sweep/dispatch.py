@@ -1,0 +1,103 @@
+"""Keep the workers fed with a bounded number of tasks, and show progress."""
+
+import queue
+import sys
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from sweepkit._errors import SweepkitError
+from sweepkit._model.model import Model
+from sweepkit._sweep.blocks import Blocks
+from sweepkit._sweep.cluster import RESUME, Cluster, active_client
+from sweepkit._sweep.tasks import Block, Task
+from sweepkit._sweep.threads import Threads
+
+POLL_SECONDS = 0.5
+MAX_ATTEMPTS = 3
+
+Workers = Threads | Cluster
+
+
+def choose_workers(model: Model, client: Any, threads: int | None) -> Workers:
+    if client is not None and threads is not None:
+        raise SweepkitError("Give client or threads, not both: a cluster's workers have their own threads.")
+    if client is None and threads is None:
+        client = active_client()
+    return Threads(model, threads) if client is None else Cluster(model, client)
+
+
+def dispatch(
+    workers: Workers,
+    blocks: Blocks,
+    make_task: Callable[[Block], Task],
+    collect: Callable[[Block, dict[str, np.ndarray]], None],
+    progress: bool | None,
+) -> None:
+    """Run every block. `collect` gets, in this thread, the outputs that a task did not store itself."""
+    flying: dict[Any, Block] = {}
+    landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    attempts: Counter[Block] = Counter()
+
+    def launch(block: Block) -> None:
+        future = workers.submit(make_task(block))
+        flying[future] = block
+        future.add_done_callback(landed.put)
+
+    def refill() -> None:
+        slots = workers.slots()
+        while blocks.remaining and len(flying) < blocks.in_flight(slots):
+            launch(blocks.take(slots))
+
+    bar = _progress_bar(blocks.total_runs, blocks.total_runs - blocks.remaining, progress)
+    try:
+        while flying or blocks.remaining:
+            refill()
+            future = None
+            with suppress(queue.Empty):
+                future = landed.get(timeout=POLL_SECONDS)
+            if future is None:
+                bar.update(0)
+                continue
+            block = flying.pop(future)
+            if (result := workers.result(future)) is None:
+                attempts[block] += 1
+                if attempts[block] == MAX_ATTEMPTS:
+                    raise SweepkitError(
+                        f"Dask workers keep dying on runs {block.runs[0]:,} to {block.runs[-1]:,}; "
+                        f"check their logs and memory limits. {RESUME}"
+                    )
+                launch(block)
+                continue
+            blocks.learn(block, result.seconds, workers.slots())
+            if result.outputs is not None:
+                refill()
+                collect(block, result.outputs)
+            bar.update(len(block.runs))
+    finally:
+        workers.stop(list(flying))
+        bar.close()
+
+
+def _progress_bar(total: int, done: int, progress: bool | None) -> tqdm:
+    """Unless asked for, it shows only where someone is watching, and not for a sweep that is over at once."""
+    in_notebook = type(sys.stdout).__module__.startswith("ipykernel")
+    stream = sys.stdout if in_notebook else sys.stderr
+    watched = in_notebook or (stream is not None and stream.isatty())
+    return tqdm(
+        total=total,
+        initial=done,
+        file=stream,
+        disable=not (watched if progress is None else progress),
+        delay=0.5 if progress is None else 0,
+        unit=" runs",
+        unit_scale=total >= 1000,
+        miniters=0,
+        smoothing=0,
+        dynamic_ncols=not in_notebook,
+        bar_format="{percentage:3.0f}%|{bar}| {n_fmt} of {total_fmt}, {rate_noinv_fmt}, {remaining} left",
+    )

@@ -1,0 +1,51 @@
+"""The inputs of any range of runs, computed from its position so that the whole grid never exists."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Column:
+    """An input that varies. Run `r` takes `values[(r // stride - first) % len(values)]`."""
+
+    slot: int  # its place among the parameters followed by the states
+    values: np.ndarray
+    stride: int = 1
+    first: int = 0
+
+    def at(self, runs: range) -> np.ndarray:
+        return self._pick(np.arange(runs.start, runs.stop) // self.stride)
+
+    def trimmed(self, runs: range) -> "Column":
+        first, last = runs.start // self.stride, (runs.stop - 1) // self.stride
+        if last - first + 1 >= len(self.values):
+            return self
+        return replace(self, values=self._pick(np.arange(first, last + 1)), first=first)
+
+    def _pick(self, steps: np.ndarray) -> np.ndarray:
+        return self.values[(steps - self.first) % len(self.values)]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Runs numbered in C order."""
+
+    parameters: np.ndarray
+    initial: np.ndarray
+    columns: tuple[Column, ...]
+
+    def inputs(self, runs: range) -> tuple[np.ndarray, np.ndarray]:
+        """The parameters and the starts, one row a run."""
+        parameters = np.tile(self.parameters, (len(runs), 1))
+        initial = np.tile(self.initial, (len(runs), 1))
+        for column in self.columns:
+            if column.slot < len(self.parameters):
+                parameters[:, column.slot] = column.at(runs)
+            else:
+                initial[:, column.slot - len(self.parameters)] = column.at(runs)
+        return parameters, initial
+
+    def trimmed(self, runs: range) -> "Grid":
+        """Only as much as these runs need, so that a task stays small however long the axes are."""
+        return replace(self, columns=tuple(column.trimmed(runs) for column in self.columns))

@@ -1,0 +1,178 @@
+"""`sk.retry`: a second pass over the undecided runs."""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+import sweepkit
+from sweepkit._errors import SweepkitError
+from sweepkit._sweep import cluster, results, tasks
+from sweepkit._sweep.blocks import Blocks
+from sweepkit._sweep.chunks import Chunking, run_limit
+from sweepkit._sweep.dispatch import choose_workers, dispatch
+from sweepkit._sweep.files import locate
+from sweepkit._sweep.grid import Column, Grid
+from sweepkit._sweep.store import Store, explained
+from sweepkit._sweep.tasks import Block, Task
+from sweepkit._verdict.outputs import OUTPUTS
+from sweepkit._verdict.regimes import Regime
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+DEFAULT_FACTOR = 10
+RUNS_PER_TASK = 16  # one for each of the kernel's lanes, since every one of these runs is slow
+
+Outputs = dict[str, np.ndarray]
+
+
+def retry(
+    sweep: xr.Dataset | str | os.PathLike[str],
+    *,
+    effort: float | None = None,
+    client: "Client | None" = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Run only the undecided runs again, with a larger budget.
+
+    A store, given by its path or URL, is updated in place and is safe to interrupt. A Dataset is left as it
+    is, and an updated copy is returned in memory. Either way the pass is recorded in the attribute `passes`.
+
+    `effort` defaults to ten times the largest so far, or to that of an interrupted pass. The other arguments
+    are those of `sweep`.
+    """
+    if isinstance(sweep, xr.Dataset):
+        ds = results.as_dataset(sweep).compute().copy(deep=True)
+        second = _Pass(ds, np.flatnonzero(ds["regime"].values == Regime.UNDECIDED), effort, client, threads)
+        second.run(lambda runs, outputs: _patch_dataset(ds, runs, outputs), ds.attrs.update, progress)
+        return ds
+
+    files = locate(sweep, storage_options)
+    results.stored_root(files)
+    with explained(files, "Finished runs are kept; mend that and retry again."), files.lock():
+        root = results.stored_root(files)
+        store = Store.at(files, root)
+        ds = results.open_files(files, with_dask=False)
+        second = _Pass(ds, _undecided_runs(store), effort, client, threads)
+
+        def record(attributes: dict[str, str]) -> None:
+            store.write_root({**root, "attributes": {**root["attributes"], **attributes}})
+
+        with store.claimed():
+            second.run(lambda runs, outputs: _patch_store(store, runs, outputs), record, progress)
+    return results.open_files(files, with_dask=cluster.can_read(cluster.active_client(), files))
+
+
+class _Pass:
+    """Undecided runs are scattered, so workers return them and the client alone rewrites their chunks."""
+
+    def __init__(
+        self, ds: xr.Dataset, runs: np.ndarray, effort: float | None, client: Any, threads: int | None
+    ) -> None:
+        self._runs = runs
+        self._model = results.model_of(ds)
+        self._outputs = tuple(name for name in OUTPUTS if name in ds)
+        self._varied = results.varied_values(ds)
+        self._fixed = results.fixed_values(ds)
+        self._workers = choose_workers(self._model, client, threads)
+        self._earlier = results.passes_of(ds)
+        self._resumed = None
+        settings = results.settings_of(ds)
+        interrupted = bool(self._earlier) and not self._earlier[-1]["finished"]
+        if effort is None:
+            effort = settings.effort * (1 if interrupted else DEFAULT_FACTOR)
+        self._settings = replace(settings, effort=effort)
+        if self._earlier and self._settings.effort == settings.effort:
+            self._resumed = self._earlier.pop()
+        elif self._settings.effort <= settings.effort:
+            raise SweepkitError(
+                f"This sweep had an effort of {settings.effort:g}, so {effort:g} would decide nothing; "
+                f"try effort={DEFAULT_FACTOR * settings.effort:g}."
+            )
+
+    def run(
+        self,
+        patch: Callable[[np.ndarray, Outputs], None],
+        record: Callable[[dict[str, str]], None],
+        progress: bool | None,
+    ) -> None:
+        entry = self._resumed or {
+            "effort": self._settings.effort,
+            "runs": len(self._runs),
+            "sweepkit_version": sweepkit.__version__,
+            "finished": False,
+        }
+        if entry["finished"] or not entry["runs"]:
+            return
+        record({"passes": json.dumps([*self._earlier, entry])})
+        if count := len(self._runs):
+            tasks.prepare(self._model._system)
+            limit = run_limit(len(self._model.states), len(self._model.parameters))
+            blocks = Blocks(Chunking.of((count,), RUNS_PER_TASK), count, (), limit, least_runs=RUNS_PER_TASK)
+            dispatch(
+                self._workers,
+                blocks,
+                self._task,
+                lambda block, found: patch(self._of(block), found),
+                progress,
+            )
+        record({"passes": json.dumps([*self._earlier, {**entry, "finished": True}])})
+
+    def _of(self, block: Block) -> np.ndarray:
+        return self._runs[block.runs.start : block.runs.stop]
+
+    def _task(self, block: Block) -> Task:
+        names = [*self._model.parameters, *self._model.states]
+        parameters, initial = self._fixed
+        grid = Grid(
+            np.array([parameters.get(name, np.nan) for name in self._model.parameters], float),
+            np.array([initial.get(name, np.nan) for name in self._model.states], float),
+            tuple(
+                Column(names.index(name), values.flat[self._of(block)], first=block.runs.start)
+                for name, values in self._varied.items()
+            ),
+        )
+        return Task(block, grid, self._settings, self._outputs)
+
+
+def _undecided_runs(store: Store) -> np.ndarray:
+    chunks = sorted(store.finished_chunks())
+    if len(chunks) < len(store.chunking):
+        raise SweepkitError(
+            f"{store.files.address} is unfinished; run its sweep again to finish it, then retry."
+        )
+    return np.concatenate(
+        [
+            store.chunking.runs(chunk).start + np.flatnonzero(regime == Regime.UNDECIDED)
+            for chunk, regime in store.regimes(chunks)
+        ]
+    )
+
+
+def _patch_store(store: Store, runs: np.ndarray, outputs: Outputs) -> None:
+    """`regime` is written last, so a run that a kill catches halfway still reads undecided."""
+    chunks = store.chunking.chunks_of(runs)
+    for chunk in map(int, np.unique(chunks)):
+        rows, inside = store.read(chunk), chunks == chunk
+        for name, values in rows.items():
+            values[runs[inside] - store.chunking.runs(chunk).start] = outputs[name][inside]
+        store.write(range(chunk, chunk + 1), rows)
+
+
+def _patch_dataset(ds: xr.Dataset, runs: np.ndarray, outputs: Outputs) -> None:
+    regime = ds["regime"]
+    position = np.unravel_index(runs, (1, *regime.shape))
+    for name, values in outputs.items():
+        if (extra := OUTPUTS[name].dimension) is not None:
+            # The Dataset may be a selection that has only some of the states.
+            labels = list(results.model_of(ds).states) if extra == "state" else range(values.shape[1])
+            kept = np.reshape([labels.index(label) for label in ds[extra].values.flat], ds[extra].shape)
+            values = values[:, kept]
+        ds[name].transpose(*regime.dims, ...).values[np.newaxis][position] = values

@@ -1,0 +1,229 @@
+"""A store's life: created, resumed or replaced by one sweep at a time, and safe to kill at any moment.
+
+A chunk is done when its `regime` file, which is written last, is there. The sweep that may write holds the
+claim, a small file with a random name in it. A worker that reads that name has proved both that it sees the
+client's store and that its sweep has not been replaced.
+"""
+
+import json
+import os
+import socket
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sweepkit._errors import SweepkitError
+from sweepkit._sweep import zarr_format
+from sweepkit._sweep.chunks import Chunking
+from sweepkit._sweep.files import PARTIAL, Files
+from sweepkit._sweep.layout import FORMAT
+from sweepkit._sweep.zarr_format import CHUNK_NAME, DOCUMENT, Variable
+from sweepkit._verdict.regimes import Regime
+
+CLAIM = "regime/.claim"  # inside an array's folder, where zarr does not look for members
+LAST_OF_SKELETON = f"regime/{DOCUMENT}"
+READ_BATCH = 256
+
+Root = dict[str, Any]
+
+
+class StoreError(SweepkitError, OSError):
+    """A store cannot be read or written."""
+
+
+@contextmanager
+def explained(files: Files, advice: str = "Check the path and its permissions.") -> Iterator[None]:
+    try:
+        yield
+    except StoreError:
+        raise
+    except OSError as error:
+        cause = " ".join(str(error.strerror or error).split()).rstrip(".")
+        failure = StoreError(f"Cannot use the store {files.address}: {cause}. {advice}")
+        failure.errno = error.errno
+        raise failure from error
+
+
+def read_root(files: Files) -> Root | None:
+    """The root document, if a sweep's store is there."""
+    try:
+        root = json.loads(files.read(DOCUMENT) or "")
+        version = root["attributes"]["sweepkit_format"]
+        is_sweep = "regime" in zarr_format.arrays(root)
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return None
+    require_known_format(version, files.address)
+    return root if is_sweep else None
+
+
+def require_known_format(version: object, what: str) -> None:
+    if version != FORMAT:
+        raise SweepkitError(
+            f"{what} has store format {version}, and this sweepkit reads format {FORMAT}; upgrade sweepkit."
+        )
+
+
+def require_vacant(files: Files) -> None:
+    try:
+        occupied = any(not (name.startswith(DOCUMENT) and name.endswith(PARTIAL)) for name in files.sizes())
+    except NotADirectoryError:
+        occupied = True
+    if occupied:
+        raise SweepkitError(
+            f"{files.address} exists and is not a sweepkit store, so it is never overwritten; "
+            "choose another path, or remove it yourself."
+        )
+
+
+def has_skeleton(files: Files) -> bool:
+    return bool(files.read(LAST_OF_SKELETON))
+
+
+def create(files: Files, root: Root, skeleton: dict[str, bytes], replacing: Root | None) -> None:
+    if replacing is None:
+        with files.creating(DOCUMENT, zarr_format.as_bytes(root)) as target:
+            _write_skeleton(target, root, skeleton)
+        return
+    files.remove([LAST_OF_SKELETON, CLAIM])
+    _remove_arrays(files, replacing)
+    files.write({DOCUMENT: zarr_format.as_bytes(root)})
+    _remove_arrays(files, root)  # whatever the old sweep's workers wrote meanwhile
+    _write_skeleton(files, root, skeleton)
+
+
+def _write_skeleton(files: Files, root: Root, skeleton: dict[str, bytes]) -> None:
+    files.make_folders(list(zarr_format.arrays(root)))
+    files.write({key: data for key, data in skeleton.items() if key != LAST_OF_SKELETON})
+    files.write({LAST_OF_SKELETON: skeleton[LAST_OF_SKELETON]})
+
+
+def _remove_arrays(files: Files, root: Root) -> None:
+    """Only files that a sweep writes: a figure or a note that someone put in the folder stays."""
+    for folder in sorted(zarr_format.arrays(root), key=lambda name: name != "regime"):
+        if folder.strip(".") and not set(folder) & set("/\\:"):
+            names = [name for name in files.sizes(folder) if _is_ours(name)]
+            files.remove([f"{folder}/{name}" for name in names])
+            files.remove_empty_folder(folder)
+
+
+def _is_ours(name: str) -> bool:
+    return name == DOCUMENT or name.endswith(PARTIAL) or bool(CHUNK_NAME.fullmatch(name))
+
+
+def _new_claim() -> bytes:
+    return json.dumps({"name": uuid.uuid4().hex, "host": socket.gethostname(), "pid": os.getpid()}).encode()
+
+
+def _identity(root: Root | None) -> str:
+    return json.dumps([{**root["attributes"], "passes": ""}, zarr_format.arrays(root)]) if root else ""
+
+
+@dataclass(frozen=True)
+class Store:
+    """What a task needs in order to write chunks."""
+
+    files: Files
+    variables: tuple[Variable, ...]  # `regime` is the last
+    identity: str
+    claim: bytes = field(default_factory=_new_claim)
+
+    @classmethod
+    def at(cls, files: Files, root: Root) -> "Store":
+        if (variables := zarr_format.stored_variables(root)) is None:
+            raise SweepkitError(
+                f"{files.address} was rewritten by another program, so it can be read but not added to; "
+                "choose another store, or replace it with overwrite=True (--overwrite)."
+            )
+        return cls(files, variables, _identity(root))
+
+    @property
+    def chunking(self) -> Chunking:
+        return self.variables[-1].chunking
+
+    def finished_chunks(self) -> set[int]:
+        """Those with a file for every variable, and a sound `regime` with no run pending."""
+        whole = self._present(self.variables[-1])
+        for variable in self.variables[:-1]:
+            whole = whole and whole & self._present(variable)
+        return {chunk for chunk, regime in self.regimes(sorted(whole)) if (regime != Regime.PENDING).all()}
+
+    def _present(self, variable: Variable) -> set[int]:
+        chunks = (variable.chunk_of(name) for name, size in self.files.sizes(variable.name).items() if size)
+        return {chunk for chunk in chunks if chunk is not None}
+
+    def regimes(self, chunks: list[int]) -> Iterator[tuple[int, np.ndarray]]:
+        """Leaves out chunks that are missing or damaged."""
+        regime = self.variables[-1]
+        for first in range(0, len(chunks), READ_BATCH):
+            batch = chunks[first : first + READ_BATCH]
+            for chunk, data in zip(
+                batch, self.files.read_many([regime.key(one) for one in batch]), strict=True
+            ):
+                try:
+                    values = regime.decode(chunk, data or b"")
+                except ValueError:
+                    continue
+                yield chunk, values
+
+    def read(self, chunk: int) -> dict[str, np.ndarray]:
+        found = self.files.read_many([variable.key(chunk) for variable in self.variables])
+        rows = {}
+        for variable, data in zip(self.variables, found, strict=True):
+            try:
+                rows[variable.name] = variable.decode(chunk, data or b"")
+            except ValueError:
+                raise StoreError(
+                    f"{self.files.address}/{variable.key(chunk)} is damaged; delete it and sweep again."
+                ) from None
+        return rows
+
+    def is_claimed(self) -> bool:
+        return self.files.read(CLAIM) == self.claim
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        self.files.write({CLAIM: self.claim})
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                if self.is_claimed():
+                    self.files.remove([CLAIM])
+                    self._remove_leftovers()
+
+    def _remove_leftovers(self) -> None:
+        """Files that a killed process was in the middle of writing."""
+        for folder in ("", *(f"{variable.name}/" for variable in self.variables)):
+            names = [name for name in self.files.sizes(folder) if name.endswith(PARTIAL)]
+            self.files.remove([folder + name for name in names if folder or name.startswith(DOCUMENT)])
+
+    def write(self, chunks: range, outputs: dict[str, np.ndarray]) -> None:
+        """Store consecutive chunks from arrays with one row a run, leaving out any that is unfinished."""
+        self._require_claim()
+        offset = self.chunking.runs(chunks[0]).start
+        *others, regime = self.variables
+        for chunk in chunks:
+            runs = self.chunking.runs(chunk)
+            rows = slice(runs.start - offset, runs.stop - offset)
+            if (outputs["regime"][rows] != Regime.PENDING).all():
+                self.files.write({one.key(chunk): one.encode(outputs[one.name][rows]) for one in others})
+                self.files.write({regime.key(chunk): regime.encode(outputs["regime"][rows])})
+        if not self.is_claimed() and _identity(read_root(self.files)) != self.identity:
+            # The store was replaced while we wrote: make sure that its new owner computes these again.
+            self.files.remove([regime.key(chunk) for chunk in chunks])
+            self._require_claim()
+
+    def write_root(self, root: Root) -> None:
+        self._require_claim()
+        self.files.write({DOCUMENT: zarr_format.as_bytes(root)})
+
+    def _require_claim(self) -> None:
+        if not self.is_claimed():
+            raise StoreError(
+                f"Another sweep has taken over {self.files.address}, or it was removed, so this one has "
+                "stopped; give each sweep its own store."
+            )

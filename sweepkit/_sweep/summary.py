@@ -1,0 +1,127 @@
+"""`sk.summary`: what a sweep found."""
+
+import os
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweepkit._sweep import results
+from sweepkit._sweep.text import aligned
+from sweepkit._verdict.regimes import REASON_TEXT, Reason, Regime
+
+MAX_SURVIVOR_ROWS = 6
+NO_ATTRACTOR = (Regime.PENDING, Regime.DIVERGENT, Regime.UNDECIDED)
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """Counts of runs. Printed, it is a table and a word on any undecided runs."""
+
+    regimes: dict[str, int]
+    survivors: dict[str, dict[tuple[str, ...], int]]  # within each regime, if the sweep kept `survives`
+    reasons: dict[str, dict[str, int]]  # within divergent and undecided, if the sweep kept `reason`
+    effort: float
+
+    @property
+    def runs(self) -> int:
+        return sum(self.regimes.values())
+
+    def __repr__(self) -> str:
+        rows = [["regime", "survivors", "runs", "share"]]
+        for regime, count in self.regimes.items():
+            groups = [(", ".join(names) or "none", n) for names, n in self.survivors.get(regime, {}).items()]
+            if len(groups) > MAX_SURVIVOR_ROWS:
+                rest = groups[MAX_SURVIVOR_ROWS - 1 :]
+                groups[MAX_SURVIVOR_ROWS - 1 :] = [(f"{len(rest)} other sets", sum(n for _, n in rest))]
+            rows += [[regime, who, f"{n:,}", self._share(n)] for who, n in groups or [("", count)]]
+        if not self.survivors:
+            rows = [[row[0], *row[2:]] for row in rows]
+        return "\n\n".join([aligned(rows, numbers_from=len(rows[0]) - 2), *self._explanations()])
+
+    def _share(self, count: int) -> str:
+        share = count / self.runs
+        return "<0.1%" if share < 0.001 else ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"
+
+    def _explanations(self) -> list[str]:
+        paragraphs = []
+        for regime in ("divergent", "undecided"):
+            if count := self.regimes.get(regime):
+                reasons = self.reasons.get(regime, {})
+                lines = [
+                    f"{count:,} {'run is' if count == 1 else 'runs are'} {regime}{':' if reasons else '.'}"
+                ]
+                lines += [
+                    f"  {n:,}: {REASON_TEXT.get(Reason[why.upper()], 'no reason')}"
+                    for why, n in reasons.items()
+                ]
+                if regime == "undecided" and (not reasons or any("raise effort" in line for line in lines)):
+                    lines.append(
+                        f"The effort was {self.effort:g}. "
+                        f"`sweepkit retry STORE --effort {10 * self.effort:g}`, or sk.retry, "
+                        "runs only these again."
+                    )
+                paragraphs.append("\n".join(lines))
+        return paragraphs
+
+    def to_dict(self) -> dict[str, Any]:
+        survivors = [
+            {"regime": regime, "survivors": list(names), "runs": count}
+            for regime, groups in self.survivors.items()
+            for names, count in groups.items()
+        ]
+        return {"runs": self.runs, "regimes": self.regimes, "survivors": survivors, "reasons": self.reasons}
+
+
+def summary(sweep: xr.Dataset | str | os.PathLike[str]) -> Summary:
+    """Count a sweep's runs by regime and survivors, and say why any are divergent or undecided.
+
+    It reads a stored sweep piece by piece, and works on one that is still running.
+    """
+    ds = results.as_dataset(sweep)
+    with_survivors = "survives" in ds and "state" in ds.dims and bool(results.model_of(ds).populations)
+    states = [str(state) for state in ds["state"].values] if with_survivors else []
+    regimes: Counter[int] = Counter()
+    survivors: Counter[tuple[int, int]] = Counter()
+    reasons: Counter[tuple[int, int]] = Counter()
+    for slab in results.slabs(ds, 8 * results.RUNS_PER_READ):
+        regime = _read(slab, "regime").ravel()
+        counts = np.bincount(regime) if regime.any() else np.array([regime.size])
+        present = [int(code) for code in np.flatnonzero(counts)]
+        regimes.update({code: int(counts[code]) for code in present})
+        if with_survivors and (settled := [code for code in present if code not in NO_ATTRACTOR]):
+            survivors += _tally(regime, settled, _as_bits(_read(slab, "survives").reshape(-1, len(states))))
+        if "reason" in ds and (failed := [code for code in present if code in NO_ATTRACTOR[1:]]):
+            reasons += _tally(regime, failed, _read(slab, "reason").ravel())
+
+    by_survivors: dict[str, dict[tuple[str, ...], int]] = {}
+    for (code, bits), count in survivors.most_common():
+        names = tuple(state for index, state in enumerate(states) if bits >> index & 1)
+        by_survivors.setdefault(Regime(code).name.lower(), {})[names] = count
+    by_reason: dict[str, dict[str, int]] = {}
+    for (code, reason), count in reasons.most_common():
+        by_reason.setdefault(Regime(code).name.lower(), {})[Reason(reason).name.lower()] = count
+    order = sorted(regimes, key=lambda code: (code == Regime.PENDING, code in NO_ATTRACTOR, code))
+    by_regime = {Regime(code).name.lower(): regimes[code] for code in order}
+    return Summary(by_regime, by_survivors, by_reason, results.settings_of(ds).effort)
+
+
+def _read(slab: xr.Dataset, name: str) -> np.ndarray:
+    return slab[name].variable.transpose(*slab["regime"].dims, ...).compute(scheduler="synchronous").values
+
+
+def _as_bits(flags: np.ndarray) -> np.ndarray:
+    bits = np.zeros(len(flags), np.int64)
+    for index in range(flags.shape[1]):
+        bits[flags[:, index]] |= 1 << index
+    return bits
+
+
+def _tally(regime: np.ndarray, codes: list[int], values: np.ndarray) -> Counter[tuple[int, int]]:
+    tally: Counter[tuple[int, int]] = Counter()
+    for code in codes:
+        for value, count in zip(*np.unique(values[regime == code], return_counts=True), strict=True):
+            tally[code, int(value)] = int(count)
+    return tally

@@ -1,0 +1,205 @@
+"""`sk.sweep`."""
+
+import logging
+import os
+from collections.abc import Iterable, Mapping
+from math import prod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sweepkit._errors import SweepkitError
+from sweepkit._model.model import Model
+from sweepkit._sweep import cluster, differences, layout, tasks, zarr_format
+from sweepkit._sweep import store as stores
+from sweepkit._sweep.blocks import Blocks
+from sweepkit._sweep.chunks import MIN_RUNS, Chunking
+from sweepkit._sweep.dispatch import Workers, choose_workers, dispatch
+from sweepkit._sweep.files import Files, locate
+from sweepkit._sweep.inputs import as_model
+from sweepkit._sweep.plan import Plan, make_plan
+from sweepkit._sweep.results import open_files
+from sweepkit._sweep.store import Root, Store, StoreError
+from sweepkit._sweep.tasks import Block, Task
+from sweepkit._verdict.outputs import OUTPUTS
+from sweepkit._verdict.settings import DEFAULT_TOLERANCE, Settings
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+ALWAYS_FITS = 64 * 2**20
+MEMORY_SHARE = 0.7
+RESUME = "Finished blocks are kept; mend that and run the same sweep again."
+
+log = logging.getLogger("sweepkit")
+
+
+def sweep(
+    model: Model | str | os.PathLike[str],
+    over: Mapping[str, Any] | pd.DataFrame,
+    parameters: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | Iterable[Mapping[str, float]] | pd.DataFrame | None = None,
+    store: str | os.PathLike[str] | None = None,
+    client: "Client | None" = None,
+    spectrum: bool = False,
+    outputs: Iterable[str] | None = None,
+    progress: bool | None = None,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+    effort: float = 1.0,
+    extinction_threshold: float | None = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Classify a run at every point of a grid, or for every row of a table.
+
+    >>> sk.sweep(model, {"w1": np.linspace(0, 8, 256), "w9": np.linspace(0, 40, 256)}, store="fear.zarr")
+
+    Parameters
+    ----------
+    model
+        A `Model`, or a name or path for `load_model`.
+    over
+        A mapping of names to 1-D values, whose outer product is swept, or a DataFrame with one run a row.
+        A name is a parameter, or a state, which sweeps its initial value.
+    parameters
+        Values that replace the model's defaults in every run.
+    initial
+        One start, or a list of them (see `random_starts`), which adds the dimension `start`.
+    store
+        A path or an fsspec URL to write to. The same call on the same store computes only what is missing.
+    client
+        A `distributed.Client`. The default is the active one, or else threads in this process.
+    spectrum
+        Also compute every Lyapunov exponent.
+    outputs
+        The variables to keep; `regime` is always kept.
+    progress
+        Whether to show a progress bar. The default shows one in terminals and notebooks.
+    tolerance
+        The relative error allowed in one step.
+    effort
+        Multiplies each run's budget. Raise it, or use `retry`, if runs are undecided.
+    extinction_threshold
+        A population that falls below this density counts as dead. Off by default.
+    threads
+        Run on this many threads here. The default is Dask's `num_workers`, or else every usable CPU.
+    overwrite
+        Replace the sweep that the store holds. Nothing but a sweepkit store is ever replaced.
+    storage_options
+        Passed to fsspec for a store given as a URL.
+
+    Returns
+    -------
+    A Dataset with a dimension for each axis. With a store it is lazy.
+    """
+    settings = Settings(tolerance, effort, extinction_threshold, spectrum)
+    plan = make_plan(as_model(model), over, parameters, initial, settings, outputs)
+    if store is None:
+        _require_memory(plan)
+        return _in_memory(plan, choose_workers(plan.model, client, threads), progress)
+    files = locate(store, storage_options)
+    return _to_store(plan, choose_workers(plan.model, client, threads), progress, files, overwrite)
+
+
+def _task(plan: Plan, block: Block, store: Store | None = None) -> Task:
+    return Task(block, plan.grid.trimmed(block.runs), plan.settings, plan.outputs, store)
+
+
+def _require_memory(plan: Plan) -> None:
+    per_run = sum(
+        np.dtype(OUTPUTS[name].dtype).itemsize * prod(plan.trailing_shape(name)) for name in plan.outputs
+    )
+    needed = per_run * plan.runs
+    if needed < ALWAYS_FITS:
+        return
+    import psutil
+    from distributed.system import memory_limit
+
+    available = min(psutil.virtual_memory().available, memory_limit())
+    if needed > MEMORY_SHARE * available:
+        raise SweepkitError(
+            f"The results of {plan.runs:,} runs need {needed / 1e9:,.1f} GB of memory, and "
+            f"{available / 1e9:.1f} GB is free; give a store, as in store='sweep.zarr' (-o sweep.zarr), "
+            "or keep fewer outputs."
+        )
+
+
+def _in_memory(plan: Plan, workers: Workers, progress: bool | None) -> xr.Dataset:
+    tasks.prepare(plan.model._system)
+    rows = {
+        name: np.empty((plan.runs, *plan.trailing_shape(name)), OUTPUTS[name].dtype) for name in plan.outputs
+    }
+
+    def collect(block: Block, outputs: dict[str, np.ndarray]) -> None:
+        for name, values in outputs.items():
+            rows[name][block.runs.start : block.runs.stop] = values
+
+    blocks = Blocks(Chunking.of((plan.runs,), MIN_RUNS), plan.runs, (), plan.run_limit)
+    dispatch(workers, blocks, lambda block: _task(plan, block), collect, progress)
+    return layout.dataset(plan, rows)
+
+
+def _to_store(
+    plan: Plan, workers: Workers, progress: bool | None, files: Files, overwrite: bool
+) -> xr.Dataset:
+    root, skeleton = zarr_format.skeleton(plan)
+    relayed = False
+    # A look without the lock: refusals come before compiling, and a finished store may be read-only.
+    with stores.explained(files):
+        found = _existing(files, root, overwrite)
+        resuming = found is not None and not overwrite and stores.has_skeleton(files)
+        finished = found is not None and resuming and _is_finished(Store.at(files, found))
+    if not finished:
+        tasks.prepare(plan.model._system)
+        with stores.explained(files, RESUME), files.lock():
+            found = _existing(files, root, overwrite)
+            if found is None or overwrite or not stores.has_skeleton(files):
+                stores.create(files, root, skeleton, replacing=found)
+                found = root
+            differences.require_same_version(files.address, found, root)
+            relayed = _fill(plan, workers, progress, Store.at(files, found))
+    readers = {workers.client, cluster.active_client()}
+    return open_files(files, with_dask=not relayed and all(cluster.can_read(one, files) for one in readers))
+
+
+def _existing(files: Files, root: Root, overwrite: bool) -> Root | None:
+    found = stores.read_root(files)
+    if found is None:
+        stores.require_vacant(files)
+    elif not overwrite:
+        differences.require_same_sweep(files.address, found, root)
+    return found
+
+
+def _is_finished(store: Store) -> bool:
+    # A claim or a half-written file left by a killed sweep is cleared by the path that resumes.
+    return store.files.read(stores.CLAIM) is None and len(store.finished_chunks()) == len(store.chunking)
+
+
+def _fill(plan: Plan, workers: Workers, progress: bool | None, store: Store) -> bool:
+    """Compute the missing chunks, and say whether any had to travel through the client."""
+    relayed = False
+
+    def collect(block: Block, outputs: dict[str, np.ndarray]) -> None:
+        nonlocal relayed
+        store.write(block.chunks, outputs)
+        if workers.client is not None and not relayed:
+            relayed = True
+            log.warning(
+                "Some workers cannot write to %s; their results go through this client.", store.files.address
+            )
+
+    with store.claimed():
+        blocks = Blocks(store.chunking, plan.runs, store.finished_chunks(), plan.run_limit)
+        dispatch(workers, blocks, lambda block: _task(plan, block, store), collect, progress)
+        if missing := len(store.chunking) - len(store.finished_chunks()):
+            raise StoreError(
+                f"{missing} chunks were computed but cannot be found in {store.files.address}; check that "
+                "nothing else writes there, and run the same sweep again."
+            )
+    return relayed

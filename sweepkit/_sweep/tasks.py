@@ -1,0 +1,67 @@
+"""The work that a thread or a Dask worker does on one block of runs."""
+
+import threading
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweepkit._model.model import Model
+from sweepkit._model.system import System
+from sweepkit._sweep.grid import Grid
+from sweepkit._sweep.store import Store
+from sweepkit._verdict.settings import Settings
+
+_compiling = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Block:
+    chunks: range
+    runs: range
+
+
+@dataclass(frozen=True)
+class Task:
+    block: Block
+    grid: Grid
+    settings: Settings
+    outputs: tuple[str, ...]
+    store: Store | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    seconds: float
+    outputs: dict[str, np.ndarray] | None  # None if the task has stored them
+
+
+def prepare(system: System) -> None:
+    from sweepkit._verdict import runs
+
+    runs.prepare(system)
+
+
+def run(task: Task, system: System, cancel: np.ndarray | None = None) -> Result:
+    from sweepkit._verdict.runs import classify_runs
+
+    began = time.perf_counter()
+    found = classify_runs(system, *task.grid.inputs(task.block.runs), task.settings, cancel)
+    outputs = {name: found[name] for name in task.outputs}
+    stored = task.store is not None and _try_to_store(task.store, task.block, outputs)
+    return Result(time.perf_counter() - began, None if stored else outputs)
+
+
+def run_on_worker(task: Task, model: Model) -> Result:
+    with _compiling:  # the worker's other threads wait for the compilation and do not repeat it
+        prepare(model._system)
+    return run(task, model._system)
+
+
+def _try_to_store(store: Store, block: Block, outputs: dict[str, np.ndarray]) -> bool:
+    """What cannot be written from here goes to the client, which writes it or says why it cannot."""
+    try:
+        store.write(block.chunks, outputs)
+    except (OSError, ValueError):
+        return False
+    return True

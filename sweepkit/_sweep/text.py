@@ -1,0 +1,14 @@
+"""Plain-text tables."""
+
+from collections.abc import Sequence
+
+
+def aligned(rows: Sequence[Sequence[str]], *, indent: int = 0, numbers_from: int | None = None) -> str:
+    """Columns padded to equal width; those from `numbers_from` on are set to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    left = len(widths) if numbers_from is None else numbers_from
+    lines = []
+    for row in rows:
+        cells = [cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(row)]
+        lines.append((" " * indent + "  ".join(cells)).rstrip())
+    return "\n".join(lines)
