@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
-_MINUS_SIGNS = str.maketrans(dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}", "-"))
+_FULL_WIDTH = {ord(character) + 0xFEE0: character for character in "0123456789+-.,eE"}
+_TO_ASCII = {ord("\N{MINUS SIGN}"): "-", ord("\N{EN DASH}"): "-", **_FULL_WIDTH}
 _GROUPING = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 
 
@@ -19,7 +20,7 @@ _NUMBERS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 def number_in(cell: str, decimal: str) -> float | None:
     """The finite number that `cell` spells with this decimal mark, if any."""
     if not cell.isascii():
-        cell = cell.translate(_MINUS_SIGNS)
+        cell = cell.translate(_TO_ASCII)
     if not (match := _NUMBERS[decimal].fullmatch(cell)):
         return None
     if match["group"]:

@@ -16,20 +16,33 @@ class SwitchLimit(SweepkitError):
     """Too many steps or conditionals inside one comparison."""
 
 
+class Piecewise(sympy.Piecewise):
+    """Keeps powers outside: SymPy's own carries 1/x into every branch, and fails on one that is 0.
+
+    The name must stay, since SymPy's printers go by it.
+    """
+
+    def _eval_power(self, exponent: sympy.Expr) -> None:
+        return None
+
+
 def choose(condition: Any, then: Any, otherwise: Any) -> sympy.Expr:
     if condition in (sympy.true, sympy.false) or then == otherwise:
         return sympy.S(otherwise if condition == sympy.false else then)
-    return sympy.Piecewise((then, condition), (otherwise, True), evaluate=False)
+    return Piecewise((then, condition), (otherwise, True), evaluate=False)
 
 
 def compare(relation: Any, left: sympy.Expr, right: sympy.Expr) -> Any:
     """A comparison with each Piecewise inside it split into cases, which SymPy would otherwise rewrite."""
-    if left.is_number and right.is_number:
-        value = evaluator({})
-        return relation(float(value(left)), float(value(right))) if _real(left, right) else sympy.false
     switches = left.atoms(sympy.Piecewise) | right.atoms(sympy.Piecewise)
     if not switches:
-        return relation(left, right, evaluate=False) if _real(left, right) else sympy.false
+        # Always against 0: between two formulas, SymPy can swap the sides for ever when it rebuilds a switch.
+        difference = left - right
+        if not _real(difference):
+            return sympy.false
+        if difference.is_number:
+            return relation(float(evaluator({})(difference)), 0)
+        return relation(difference, 0, evaluate=False)
     if len(switches) > MAX_SWITCHES:
         raise SwitchLimit(
             f"a comparison may hold at most {MAX_SWITCHES} steps or conditionals; "
@@ -45,11 +58,11 @@ def compare(relation: Any, left: sympy.Expr, right: sympy.Expr) -> Any:
     return result
 
 
-def _real(*expressions: sympy.Expr) -> bool:
+def _real(expression: sympy.Expr) -> bool:
     """False for a case such as 1/0, which the switch was probably there to avoid."""
-    if not all(is_real_operation(part) for each in expressions for part in sympy.preorder_traversal(each)):
+    if not all(map(is_real_operation, sympy.preorder_traversal(expression))):
         return False
-    return all(math.isfinite(evaluator({})(each)) for each in expressions if each.is_number)
+    return not (expression.is_number and math.isnan(evaluator({})(expression)))
 
 
 def _replaced(expression: Any, old: sympy.Expr, new: sympy.Expr) -> Any:

@@ -45,6 +45,8 @@ def differentiator(symbol: sympy.Symbol) -> Callable[[sympy.Expr], sympy.Expr]:
         slopes = [derivative(operand) for operand in expression.args]
         if all(slope is sympy.S.Zero for slope in slopes):
             return sympy.S.Zero
+        if expression.is_Pow:
+            return _of_power(expression, *slopes)
         if isinstance(expression, sympy.Min | sympy.Max):
             return _of_extremum(expression, slopes)
         return sympy.Add(
@@ -61,14 +63,34 @@ def _partial(expression: sympy.Expr, index: int) -> sympy.Expr:
         return sympy.S.One
     if expression.is_Mul:
         return sympy.Mul(*operands[:index], *operands[index + 1 :])
-    if expression.is_Pow:
-        base, exponent = operands
-        return expression * sympy.log(base) if index else exponent * base ** (exponent - 1)
     if isinstance(expression, sympy.Mod):
         return -sympy.floor(operands[0] / operands[1], evaluate=False) if index else sympy.S.One
     if type(expression) in _SLOPES:
         return _SLOPES[type(expression)](operands[0])
     return expression.fdiff(index + 1)
+
+
+def _of_power(power: sympy.Expr, base_slope: sympy.Expr, exponent_slope: sympy.Expr) -> sympy.Expr:
+    """Without 0 times infinity where the base is 0, as it is in sqrt(max(x, 0)) for every negative x."""
+    base, exponent = power.args
+    result = sympy.S.Zero
+    if base_slope != 0:
+        steepness = exponent * base ** (exponent - 1)
+        result = steepness * base_slope if exponent.is_Integer else _times(steepness, base_slope)
+    if exponent_slope != 0:
+        result += choose(compare(sympy.Gt, base, sympy.S.Zero), power * sympy.log(base) * exponent_slope, 0)
+    return result
+
+
+def _times(factor: sympy.Expr, slope: sympy.Expr) -> sympy.Expr:
+    """The product, taken inside a switch so that a branch that is 0 stays 0."""
+    switch = next((each for each in sympy.Mul.make_args(slope) if isinstance(each, sympy.Piecewise)), None)
+    if switch is None:
+        return factor * slope
+    result = sympy.S.Zero
+    for value, condition in reversed(switch.args):
+        result = choose(condition, _times(factor * slope / switch, value), result)
+    return result
 
 
 def _of_extremum(expression: sympy.Expr, slopes: list[sympy.Expr]) -> sympy.Expr:

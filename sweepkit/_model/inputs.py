@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import sympy
 
 from sweepkit._errors import SweepkitError
@@ -144,7 +145,7 @@ def read_presets(presets: Any, known: Collection[str]) -> dict[str, dict[str, fl
 
 
 def read_populations(populations: Any, states: tuple[str, ...]) -> tuple[str, ...]:
-    if isinstance(populations, bool):
+    if isinstance(populations, bool | np.bool_):
         return states if populations else ()
     if isinstance(populations, str | Mapping) or not isinstance(populations, Iterable):
         raise SweepkitError(f"populations must be true, false or a list of states, not {brief(populations)}")

@@ -82,8 +82,9 @@ def _locate(source: object) -> Path:
         raise SweepkitError(
             f"{str(source)!r} is a folder; give a .toml or .ode file, or a built-in model's name"
         )
-    if (path.suffix or len(path.parts) > 1) and path.stem not in builtins:
-        raise SweepkitError(f"there is no model file {brief(str(source), 300)}; check the path")
+    if path.suffix or len(path.parts) > 1:
+        built_in = f", or write {path.stem} for the built-in model" if path.stem in builtins else ""
+        raise SweepkitError(f"there is no model file {brief(str(source), 300)}; check the path{built_in}")
     raise SweepkitError(
         f"unknown model {brief(str(source))}; {suggestion(path.stem, builtins, 'built-in models')}"
     )

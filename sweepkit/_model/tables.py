@@ -13,7 +13,7 @@ import pandas as pd
 
 from sweepkit._errors import SweepkitError
 from sweepkit._model.cells import evident_decimal, is_ambiguous, is_number, number_in
-from sweepkit._model.names import brief, find_name, is_name, suggestion
+from sweepkit._model.names import brief, closest, find_name, is_name, suggestion
 from sweepkit._model.text_files import decode, decode_unicode, read_bytes
 
 # Where several fit equally, as with one column, the first wins: it leaves 0,5 in one piece.
@@ -32,6 +32,7 @@ _CODE_PAGES = (
     "latin-1",
 )
 _ROWS_ABOVE_HEADER = 100
+_LIKE_A_NUMBER = re.compile(r"\W*\d")
 
 
 class _Row(NamedTuple):
@@ -48,10 +49,10 @@ class _Layout(NamedTuple):
 def read_table(
     path: str | os.PathLike[str],
     *,
+    columns: Collection[str],
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
-    columns: Collection[str] | None = None,
 ) -> pd.DataFrame:
     """The numbers in a delimited text file, under the names in its header.
 
@@ -69,22 +70,20 @@ def read_table(
         if text is None:
             text = _decode_legacy(data, delimiter, columns)
         layout = _find_layout(text, delimiter, columns)
-        rows = [row for row in _rows(text, layout.delimiter) if row.number > layout.header.number]
-        rows = [row for row in rows if not row.cells[0].startswith("# ")]
-        names = _column_names(layout.header, columns)
+        names, rows = _body(text, layout, columns)
         _check_shape(rows, names, layout)
         return _numbers(rows, names, decimal or _decimal_mark(rows, names, layout.delimiter))
     except SweepkitError as error:
         raise SweepkitError(f"{path}: {error}") from None
 
 
-def _decode_legacy(data: bytes, delimiter: str | None, columns: Collection[str] | None) -> str:
+def _decode_legacy(data: bytes, delimiter: str | None, columns: Collection[str]) -> str:
     """Only the header depends on the code page, so take one in which it names the model's columns."""
     readings: dict[tuple[str, ...], str] = {}
     for code_page in _CODE_PAGES:
         with suppress(SweepkitError):
             text = decode(data, code_page)
-            names = _column_names(_find_layout(text, delimiter, columns).header, columns)
+            names, _ = _body(text, _find_layout(text, delimiter, columns), columns)
             readings.setdefault(tuple(names.values()), text)
     if len(readings) == 1:
         return next(iter(readings.values()))
@@ -110,7 +109,7 @@ def _rows(text: str, delimiter: str) -> Iterator[_Row]:
         raise SweepkitError(f"line {reader.line_num} cannot be read ({error}); check its quotes") from None
 
 
-def _find_layout(text: str, delimiter: str | None, columns: Collection[str] | None) -> _Layout:
+def _find_layout(text: str, delimiter: str | None, columns: Collection[str]) -> _Layout:
     if delimiter is None and (stated := re.match(r'"?sep=(.)"?\s*\n', text, re.IGNORECASE)):
         delimiter = stated[1]
     layouts = [
@@ -127,13 +126,13 @@ def _find_layout(text: str, delimiter: str | None, columns: Collection[str] | No
     return max(layouts, key=fit)
 
 
-def _layout(rows: list[_Row], delimiter: str, columns: Collection[str] | None) -> _Layout | None:
+def _layout(rows: list[_Row], delimiter: str, columns: Collection[str]) -> _Layout | None:
     """The header is the first row of names that has numbers below it, or failing that the likeliest row."""
     best, best_fit = None, (-1, False)
     for row, below in zip(rows, [*rows[1:], _Row(0, [])], strict=False):
         cells = [row.cells[0].lstrip("# "), *row.cells[1:]]  # NumPy writes its header as a comment
         cells = cells[1:] if delimiter == " " and not cells[0] else cells
-        known = sum(is_name(cell) if columns is None else bool(find_name(cell, columns)) for cell in cells)
+        known = sum(bool(find_name(cell, columns)) for cell in cells)
         above_numbers = any(map(is_number, below.cells)) and not any(map(is_number, cells))
         if (known, above_numbers) > best_fit:
             best, best_fit = _Layout(delimiter, _Row(row.number, cells), known), (known, above_numbers)
@@ -142,18 +141,28 @@ def _layout(rows: list[_Row], delimiter: str, columns: Collection[str] | None) -
     return best
 
 
-def _column_names(header: _Row, columns: Collection[str] | None) -> dict[int, str]:
+def _body(text: str, layout: _Layout, columns: Collection[str]) -> tuple[dict[int, str], list[_Row]]:
+    """The names by column index and the rows below them, with comments and columns of remarks blanked."""
+    header = _Row(layout.header.number, list(layout.header.cells))
+    rows = [row for row in _rows(text, layout.delimiter) if row.number > header.number]
+    rows = [row for row in rows if not row.cells[0].startswith("# ")]
+    for index, title in enumerate(header.cells):
+        if layout.known and title and not find_name(title, columns) and not closest(title, columns):
+            filled = [row for row in rows if index < len(row.cells)]
+            if not any(_LIKE_A_NUMBER.match(row.cells[index]) for row in filled):
+                for row in (header, *filled):
+                    row.cells[index] = ""
+    return _column_names(header, columns), rows
+
+
+def _column_names(header: _Row, columns: Collection[str]) -> dict[int, str]:
     names: dict[int, str] = {}
     if all(is_number(cell) for cell in header.cells if cell):
         raise SweepkitError("the table has no header; put the parameters' names in a row above the numbers")
     for index, cell in enumerate(header.cells):
         if not cell:
             continue
-        if columns is None:
-            name = cell
-        elif found := find_name(cell, columns):
-            name = found
-        else:
+        if (name := find_name(cell, columns)) is None:
             raise SweepkitError(
                 f"unknown column {brief(cell)} in row {header.number}; rename or remove it: "
                 f"{suggestion(cell, columns, 'parameters and states')}"

@@ -7,6 +7,7 @@ from typing import Any
 from sweepkit._errors import SweepkitError
 from sweepkit._model.names import brief, is_name
 
+_ODD_SPACES = str.maketrans("\N{NO-BREAK SPACE}\N{IDEOGRAPHIC SPACE}", "  ", "\N{ZERO WIDTH SPACE}")
 _ENTRY = re.compile(r"""\s*([^\s"'#\[=][^=#"]*?)\s*=(.*)""")
 
 
@@ -42,7 +43,7 @@ def _parsed(text: str) -> dict[str, Any]:
         except ValueError as error:
             found = re.search(r" \(at line (\d+), column \d+\)$", str(error))
             index = int(found[1]) - 1 if found else len("\n".join(lines).rstrip().split("\n")) - 1
-            if (mended := _with_quoted_key(lines[index])) == lines[index]:
+            if (mended := _with_quoted_key(lines[index].translate(_ODD_SPACES))) == lines[index]:
                 problem = str(error).partition(" (at ")[0][:100]
                 raise SweepkitError(
                     f"line {index + 1}, {brief(lines[index].strip())}, is not valid TOML ({problem}); "
@@ -67,8 +68,6 @@ def _advice(line: str, problem: str) -> str:
         return "this name is given twice, so remove one"
     if re.search("[\N{LEFT DOUBLE QUOTATION MARK}\N{RIGHT DOUBLE QUOTATION MARK}]", line):
         return 'use straight quotes (") in place of curly ones'
-    if re.search("[\N{NO-BREAK SPACE}\N{IDEOGRAPHIC SPACE}\N{ZERO WIDTH SPACE}]", line):
-        return "it holds a non-breaking or invisible space, so type it again"
     if "\\" in line:
         return "a backslash starts an escape, so double it or put the text in single quotes"
     if re.fullmatch(r"[-+\N{MINUS SIGN}]?[0-9.,]+([eE].?[0-9]+)?", value):

@@ -27,8 +27,7 @@ def _node(expression: sympy.Basic) -> Node:
     if expression.is_Symbol:
         return Node("name", checked_name(expression, "symbol"))
     if expression.is_Add:
-        terms = expression.as_ordered_terms(order="none")
-        terms = sorted(terms, key=lambda term: term.could_extract_minus_sign())
+        terms = sorted(expression.args, key=lambda term: term.could_extract_minus_sign())
         signs = "+" + "".join("-" if term.could_extract_minus_sign() else "+" for term in terms[1:])
         signed = zip(signs, terms, strict=True)
         return Node("sum", signs, tuple(_node(-term if sign == "-" else term) for sign, term in signed))

@@ -29,6 +29,10 @@ def _logarithm(value: sympy.Expr, base: sympy.Expr | None = None) -> sympy.Expr:
     return _log(value) / (math.log(base) if base.is_Number else _log(base))
 
 
+def _remainder(value: sympy.Expr, divisor: sympy.Expr) -> sympy.Expr:
+    return sympy.nan if divisor == 0 else sympy.Mod(value, divisor, evaluate=False)
+
+
 _PLAIN = ("exp", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "erf", "erfc")
 
 FUNCTIONS: dict[str, Function] = {
@@ -45,7 +49,7 @@ FUNCTIONS: dict[str, Function] = {
     "atan2": Function(_held(sympy.atan2), 2, 2),
     "abs": Function(_held(sympy.Abs)),
     "ceil": Function(lambda x: -_floor(-x)),
-    "mod": Function(_held(sympy.Mod), 2, 2),
+    "mod": Function(_remainder, 2, 2),
     "min": Function(_held(sympy.Min), 2, math.inf),
     "max": Function(_held(sympy.Max), 2, math.inf),
     # These three are operators in disguise, and the translator treats them as such.

@@ -21,6 +21,7 @@ from sweepkit._model.system import TIME
 MAX_OPERATIONS = 500_000
 MAX_DEPTH = 100
 MAX_EXPONENT = 1000
+MAX_CALLS = 2000
 
 # Beyond this a fraction becomes a double, so that SymPy's exact arithmetic cannot run away.
 _LARGEST_EXACT = 10_000
@@ -66,7 +67,7 @@ class Translator:
         self._expanded: dict[tuple[str, tuple[sympy.Expr, ...]], sympy.Expr] = {}
         self._expanding: list[str] = []
         self._measures: dict[sympy.Basic, tuple[int, int]] = {}
-        self._depth = 0
+        self._depth = self._calls = 0
         # An unused definition is checked too.
         for name, definition in definitions.items():
             self._expand(name, tuple(sympy.Dummy(real=True) for _ in definition.arguments))
@@ -164,8 +165,11 @@ class Translator:
             circle = " -> ".join([*self._expanding[self._expanding.index(name) :], name])
             raise _Refusal(f"the definitions are circular ({circle}); write one of them without the others")
         if (name, arguments) not in self._expanded:
-            if len(self._expanded) > MAX_OPERATIONS // 50:
-                raise _Refusal(_TOO_LARGE)
+            if not self._expanding:
+                self._calls = 0
+            self._calls += bool(arguments)
+            if self._calls > MAX_CALLS:
+                raise _Refusal(f"one definition passes the limit of {MAX_CALLS} calls to others; simplify it")
             self._expanding.append(name)
             scope = _Scope(formula, dict(zip(names, arguments, strict=True)))
             self._expanded[name, arguments] = self._value(self._trees[name], scope)
