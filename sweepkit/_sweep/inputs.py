@@ -29,7 +29,8 @@ def as_model(model: Any) -> Model:
 def named(model: Model, values: Any, what: str) -> dict[str, Any]:
     """A mapping, or a row of a table, keyed by the model's own names."""
     result = {}
-    for key, value in as_mapping(values, what).items():
+    # A table may have two columns of one name, which a mapping would hide.
+    for key, value in (values if hasattr(values, "columns") else as_mapping(values, what)).items():
         name = resolve_name(model, key)
         if name in result:
             raise SweepkitError(f"{name} appears twice in {what}; give it once.")
