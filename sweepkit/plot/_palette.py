@@ -1,0 +1,62 @@
+"""The fixed colours. They stay apart under all three kinds of dichromacy."""
+
+from collections.abc import Iterable, Sequence
+
+from sweepkit._verdict.regimes import Regime
+
+INK = "#1a1a1a"
+FAINT = "#b4b4b4"
+
+# White and light grey are kept for cells that hold no result.
+REGIMES = {
+    Regime.COEXISTENCE: "#2a975f",
+    Regime.EQUILIBRIUM: "#3d9c8c",
+    Regime.BOUNDARY_POINT: "#73bce1",
+    Regime.EXTINCTION: "#302e3d",
+    Regime.PERIODIC: "#eda326",
+    Regime.QUASIPERIODIC: "#b15b97",
+    Regime.CHAOTIC: "#c23e31",
+    Regime.HETEROCLINIC: "#632d18",
+    Regime.DIVERGENT: "#000000",
+    Regime.UNDECIDED: "#c4c4c4",
+    Regime.PENDING: "#ffffff",
+}
+WITH_LOSSES = {Regime.PERIODIC: "#f5d98f", Regime.QUASIPERIODIC: "#f4aefe", Regime.CHAOTIC: "#ec8886"}
+MULTISTABLE = "#e7ee20"
+OTHERS = "#8f8a70"
+NO_VALUE = "#e8e8e8"
+
+# Entry k is for the survivors whose positions are the binary digits of k + 1, so that every set of
+# up to four populations has its own.
+BOUNDARY_POINTS = (
+    *("#3275cd", "#163482", "#73bce1", "#17606b", "#a19cf8", "#aae7fc", "#541d5e", "#6ba7a4"),
+    *("#8248a0", "#2b4ec0", "#788abf", "#53487d", "#a87ff9", "#0392d6", "#6a2b9c"),
+)
+
+_SERIES = (
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"),
+    *("#332288", "#999933", "#882255", "#44aa99", "#661100", "#aa4499"),
+)
+SERIES_COLOURS = len(_SERIES)
+
+
+def series(index: int) -> str:
+    """The colour of the `index`th state, start or attractor."""
+    return _SERIES[index % SERIES_COLOURS]
+
+
+def boundary_colours(
+    survivor_sets: Iterable[tuple[str, ...]], populations: Sequence[str]
+) -> dict[tuple[str, ...], str]:
+    """A different colour for each set. An earlier set keeps its own where two would share one."""
+    colours: dict[tuple[str, ...], str] = {}
+    displaced = []
+    for survivors in survivor_sets:
+        number = sum(1 << populations.index(name) for name in survivors)
+        colour = BOUNDARY_POINTS[(number - 1) % len(BOUNDARY_POINTS)]
+        if colour in colours.values():
+            displaced.append(survivors)
+        else:
+            colours[survivors] = colour
+    free = [colour for colour in BOUNDARY_POINTS if colour not in colours.values()]
+    return colours | dict(zip(displaced, free, strict=False))

@@ -1,0 +1,127 @@
+"""Write a figure to a file, with no browser and no network."""
+
+import io
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import holoviews as hv
+import matplotlib
+from bokeh.resources import INLINE
+
+from sweepkit._errors import SweepkitError
+from sweepkit._figure_paths import figure_format
+from sweepkit.plot._frame import FULL_WIDTH, PIXELS_PER_INCH, options_changed_on_screen, options_of
+from sweepkit.plot._marks import PIXELS_PER_POINT
+from sweepkit.plot._view import MOST_PANELS, columns_for, spread
+
+# Journals ask for embedded TrueType fonts, and text that can still be edited.
+_PRINT_SETTINGS = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "sweepkit"}
+_NO_DATE = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+# Options that mean the same to both backends.
+_COMMON = {
+    *(
+        "title",
+        "xlabel",
+        "ylabel",
+        "clabel",
+        "xlim",
+        "ylim",
+        "clim",
+        "logx",
+        "logy",
+        "logz",
+        "xticks",
+        "yticks",
+    ),
+    *("xaxis", "yaxis", "invert_xaxis", "invert_yaxis", "show_legend", "show_grid", "color", "alpha", "cmap"),
+}
+
+
+def save(figure: Any, path: str | os.PathLike[str], *, dpi: float = 300) -> None:
+    """Write a figure as PNG, SVG, PDF or self-contained HTML, as the suffix of `path` says.
+
+    The static formats show sliders as panels. Titles, labels, limits, colours and sizes that were
+    set with `.opts` carry over to them.
+    """
+    kind = figure_format(path)
+    if not isinstance(figure, hv.core.Dimensioned):
+        raise SweepkitError(
+            f"save takes a figure, not a {type(figure).__name__}; "
+            'write sk.plot.save(sk.plot.regime_map(ds), "map.png").'
+        )
+    if not 10 <= dpi <= 2400:
+        raise SweepkitError(f"dpi must be from 10 to 2400, not {dpi!r}; 300 suits print.")
+    path = Path(path).expanduser()
+    # Drawing comes first, so that a failure leaves an earlier file as it was.
+    path.write_bytes(_as_page(figure, path.stem) if kind == "html" else _as_picture(figure, kind, dpi))
+
+
+def _as_page(figure: Any, title: str) -> bytes:
+    page = io.StringIO()
+    hv.renderer("bokeh").save(figure, page, fmt="html", resources=INLINE, title=title)
+    return page.getvalue().encode()
+
+
+def _as_picture(figure: Any, kind: str, dpi: float) -> bytes:
+    picture = io.BytesIO()
+    with matplotlib.rc_context(_PRINT_SETTINGS):
+        drawn = hv.render(_for_print(_as_panels(figure)), backend="matplotlib")
+        drawn.savefig(
+            picture, format=kind, dpi=dpi, bbox_inches="tight", pad_inches=0.05, metadata=_NO_DATE[kind]
+        )
+    return picture.getvalue()
+
+
+def _as_panels(figure: Any) -> Any:
+    """Paper has no sliders."""
+    if isinstance(figure, hv.Overlay) or not figure.traverse(specs=[hv.HoloMap]):
+        return figure
+    panels = []
+    for part in figure if isinstance(figure, hv.Layout) else [figure]:
+        slides = part.values() if isinstance(part, hv.HoloMap) else [part]
+        if len(slides) > MOST_PANELS:
+            warnings.warn(
+                f"Drawing {MOST_PANELS} of {len(slides)} slider positions; select others with ds.sel, "
+                "or save as HTML.",
+                stacklevel=4,
+            )
+        panels += [slides[number] for number in spread(len(slides), MOST_PANELS)]
+    if len(panels) == 1:
+        return panels[0]
+    return hv.Layout([panel.map(_shrunk, [hv.Element]) for panel in panels]).cols(columns_for(len(panels)))
+
+
+def _shrunk(element: Any) -> Any:
+    size = element.opts.get(backend="matplotlib", defaults=False).kwargs.get("fig_size", 100)
+    return element.opts(fig_size=size * 0.6 if size >= 100 else size, backend="matplotlib", clone=True)
+
+
+def _for_print(figure: Any) -> Any:
+    """A copy whose Matplotlib options follow what the user set for the screen."""
+    if hv.Store.current_backend != "bokeh":
+        return figure
+    return figure.map(_carried_over, [hv.Element, hv.Overlay, hv.NdOverlay, hv.Layout])
+
+
+def _carried_over(part: Any) -> Any:
+    screen = options_changed_on_screen(part)
+    options = {name: screen[name] for name in _COMMON & screen.keys()}
+    if isinstance(width := screen.get("line_width"), int | float):
+        options["linewidth"] = width / PIXELS_PER_POINT
+    if isinstance(dash := screen.get("line_dash"), str):
+        options["linestyle"] = dash.replace("dotdash", "dashdot")
+    if isinstance(size := screen.get("size"), int | float):
+        options["s"] = (size / PIXELS_PER_POINT) ** 2
+    if "line_color" in screen and isinstance(part, hv.Curve):
+        options["color"] = screen["line_color"]
+    width, height = (screen.get(f"frame_{side}") or screen.get(side) for side in ("width", "height"))
+    if width:
+        options["fig_size"] = 100 * width / PIXELS_PER_INCH / FULL_WIDTH
+    if width and height:
+        options["aspect"] = width / height
+    known = options_of(part, "matplotlib")
+    options = {name: value for name, value in options.items() if name in known}
+    return part.opts(backend="matplotlib", clone=True, **options) if options else part
