@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sweepkit._cli import classify, models, store, sweep
+from sweepkit._cli import classify, explore, models, plot, store, sweep
 from sweepkit._errors import SweepkitError
 from sweepkit._version import __version__
 
@@ -15,6 +15,8 @@ COMMANDS: list[Callable[..., None]] = [
     classify.classify,
     models.models,
     store.info,
+    plot.plot,
+    explore.explore,
     store.export,
     sweep.retry,
 ]

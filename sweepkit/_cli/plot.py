@@ -34,7 +34,7 @@ def plot(
         Option(
             "--variable",
             metavar="NAME",
-            help="regime, persistence, attractors, basins, fractions, or a number such as lyapunov or period.",
+            help="regime, persistence, attractors, basins, fractions, or a variable such as lyapunov.",
         ),
     ] = "regime",
     state: Annotated[

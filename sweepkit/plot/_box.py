@@ -26,7 +26,8 @@ class Box:
 
     def frame(self, title: str) -> Frame:
         corners = self._flatten(np.array(list(product((-0.5, 0.5), repeat=3))))
-        (left, bottom), (right, top) = corners.min(axis=0) - (0.36, 0.24), corners.max(axis=0) + (0.16, 0.03)
+        left, bottom = corners.min(axis=0) - np.array([0.36, 0.24])
+        right, top = corners.max(axis=0) + np.array([0.16, 0.03])
         size = (INCHES * (right - left), INCHES * (top - bottom))
         return Frame(
             dimension("across_"),
@@ -62,11 +63,11 @@ class Box:
             for place, name in zip(places, names, strict=True):
                 foot = ends[0] + (place + 0.5) * (ends[1] - ends[0])
                 edges.append(np.array([foot, foot + 0.025 * outward]))
-                words.append(text(frame, *(foot + (0.04 + extent) * outward), name, size=8))
+                words.append(text(frame, foot + (0.04 + extent) * outward, name, size=8))
             along = ends[1] - ends[0]
             angle = 90.0 if axis == 2 else (np.degrees(np.arctan2(along[1], along[0])) + 90) % 180 - 90
             words.append(
-                text(frame, *(ends.mean(axis=0) + (0.1 + 2 * extent) * outward), label, size=9, angle=angle)
+                text(frame, ends.mean(axis=0) + (0.1 + 2 * extent) * outward, label, size=9, angle=angle)
             )
         return [
             line(frame, *joined(grid).T, colour="#e2e2e2", width=0.5),

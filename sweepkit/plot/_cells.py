@@ -108,6 +108,8 @@ def cells(
         element = hv.QuadMesh((*edges, *values.values()), [frame.x, frame.y], names)
         on_screen["hooks"].append(_close_seams)
     on_paper["hooks"].append(_keep_light)
+    # Given no range, HoloViews looks for one, and warns of a variable that has no values.
+    element = element.redim.range(**dict.fromkeys(names, colours.limits))
     return frame.dress(
         element,
         cmap=colours.cmap,

@@ -1,5 +1,6 @@
 """Bifurcation curves, to draw over a map."""
 
+from collections.abc import Collection
 from typing import Any
 
 import holoviews as hv
@@ -29,18 +30,20 @@ def boundaries(curves: pd.DataFrame, *, x: str | None = None, y: str | None = No
     x = x or next(name for name in curves.attrs["axes"] if name != y)
     y = y or next(name for name in curves.attrs["axes"] if name != x)
     frame = Frame(dimension(x), dimension(y))
-    return hv.Overlay(curve_lines(curves, frame, x, y) or [line(frame, [], [])])
+    return hv.Overlay(curve_lines(curves, frame, x, y, set(curves["type"])) or [line(frame, [], [])])
 
 
-def curve_lines(curves: pd.DataFrame, frame: Frame, x: str, y: str, keyed: bool = True) -> list[Any]:
+def curve_lines(
+    curves: pd.DataFrame, frame: Frame, x: str, y: str, kinds: Collection[str], keyed: bool = True
+) -> list[Any]:
+    """A line for each of `kinds`, even an empty one, so that all panels and slides have one legend."""
     if x not in curves or y not in curves:
         along = " and ".join(curves.attrs.get("axes", ["other inputs"]))
         raise SweepkitError(f"These curves run along {along}, not {x} and {y}; compute them from this map.")
     lines = []
     for kind, (label, dash) in _LOOKS.items():
-        pieces = [
-            curve[[x, y]].to_numpy(float) for _, curve in curves[curves["type"] == kind].groupby("curve")
-        ]
-        if pieces:
-            lines.append(line(frame, *joined(pieces).T, label=label if keyed else "", dash=dash, cased=True))
+        if kind in kinds:
+            pieces = curves[curves["type"] == kind].groupby("curve")
+            path = joined(piece[[x, y]].to_numpy(float) for _, piece in pieces)
+            lines.append(line(frame, *path.T, label=label if keyed else "", dash=dash, cased=True))
     return lines

@@ -222,7 +222,7 @@ class Explorer:
             with self._working(self.map):
                 self._say("Sweeping\N{HORIZONTAL ELLIPSIS}")
                 self.history.append(
-                    await asyncio.to_thread(swept_again, cell, view, visible, self.points.value)
+                    await asyncio.to_thread(swept_again, cell, view, visible, self.points.value or 64)
                 )
                 self._open()
                 ranges = (

@@ -75,14 +75,14 @@ class Frame:
         """Give `element` this frame, and its own options for either backend or both."""
         width, height = self.size
         shared = self._options() | both
-        on_screen = {
+        on_screen: dict[str, Any] = {
             "frame_width": round(width * PIXELS_PER_INCH),
             "frame_height": round(height * PIXELS_PER_INCH),
             "legend_position": "bottom" if self.legend_below else "right",
             "toolbar": "above",
             "active_tools": ["pan"],
         }
-        on_paper = {"fig_size": 100 * width / FULL_WIDTH, "aspect": width / height}
+        on_paper: dict[str, Any] = {"fig_size": 100 * width / FULL_WIDTH, "aspect": width / height}
         on_screen = _accepted(element, "bokeh", on_screen | shared) | (bokeh or {})
         on_paper = _accepted(element, "matplotlib", on_paper | shared) | (matplotlib or {})
         on_screen["hooks"] = [_finish_on_screen, *on_screen.get("hooks", ())]
@@ -156,6 +156,8 @@ class _FinishOnPaper:
 def _finish_on_screen(plot: Any, element: Any) -> None:
     figure = plot.state
     figure.toolbar.logo = None
+    if figure.sizing_mode == "fixed":
+        figure.sizing_mode = None  # Bokeh warns of a fixed size that only the frame has
     figure.axis.axis_label_text_font_style = "normal"
     if figure.title:
         figure.title.update(text_font_style="normal", text_font_size="11pt")

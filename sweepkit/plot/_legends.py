@@ -14,6 +14,7 @@ from sweepkit.plot._palette import INK
 POINTS = 8
 ROW_INCHES = 0.17
 BAR_INCHES = 0.12
+STRIP_INCHES = 0.6  # a lower panel has its legend below
 
 
 @dataclass
@@ -38,9 +39,10 @@ class Panel:
 
 
 def place_keys(panels: dict[tuple[int, int], Panel]) -> None:
-    """Of the panels that would show the same legend or bar, the top right one shows it."""
+    """Of the panels that would show the same legend or bar, the top right one does, or the last strip."""
     shown: list[object] = []
-    for cell in sorted(panels, key=lambda cell: (cell[0], -cell[1])):
+    strips = all(panel.height < STRIP_INCHES for panel in panels.values())
+    for cell in sorted(panels, key=lambda cell: (-cell[0] if strips else cell[0], -cell[1])):
         panel = panels[cell]
         _take_legend(panel)
         if panel.scale is not None:
@@ -49,7 +51,7 @@ def place_keys(panels: dict[tuple[int, int], Panel]) -> None:
                 _draw_bar(panel)
             shown.append(scale)
         legend = {(label, _look(handle)) for label, handle in panel.entries.items()}
-        if legend and not any(isinstance(earlier, set) and legend <= earlier for earlier in shown):
+        if legend and legend not in shown:
             _draw_legend(panel)
             shown.append(legend)
 
@@ -76,7 +78,7 @@ def _look(handle: Any) -> object:
 def _draw_legend(panel: Panel) -> None:
     axes, count = panel.axes, len(panel.entries)
     needs = count * ROW_INCHES
-    if panel.bar is not None or (panel.height < 1 and needs > panel.height):
+    if panel.bar is not None or panel.height < STRIP_INCHES:
         depth = (axes.bbox.y0 - axes.xaxis.get_tightbbox().y0) / axes.figure.dpi
         below = offset_copy(axes.transAxes, axes.figure, y=-depth - 0.08)
         for columns in range(min(count, 4), 0, -1):

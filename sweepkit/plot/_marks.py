@@ -150,12 +150,12 @@ def band(frame: Frame, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: st
     return frame.dress(area, color=colour, alpha=0.25, bokeh={"line_alpha": 0}, matplotlib={"linewidth": 0})
 
 
-def text(frame: Frame, x: float, y: float, words: str, *, size: float, angle: float = 0) -> Any:
+def text(frame: Frame, place: np.ndarray, words: str, *, size: float, angle: float = 0) -> Any:
     def stay_literal(plot: Any, element: Any) -> None:
         for artist in plot.handles["annotations"]:
             artist.set_parse_math(False)
 
-    label = hv.Text(x, y, words, fontsize=size, rotation=angle, kdims=[frame.x, frame.y])
+    label = hv.Text(*place, words, fontsize=size, rotation=angle, kdims=[frame.x, frame.y])
     return frame.dress(label, color=INK, matplotlib={"hooks": [stay_literal]})
 
 

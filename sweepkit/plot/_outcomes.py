@@ -153,7 +153,7 @@ def regime_legend(outcomes: Outcomes) -> tuple[list[str], dict[str, str]]:
             return place, f"{name}: {fate(survivors, populations)}", shades[survivors]
         if regime == Regime.BOUNDARY_POINT and survivors:
             return (rank, 0), f"{name}: other survivors ({len(areas) - len(shades)} sets)", _palette.OTHERS
-        if survivors in lessened.get(regime, ()):
+        if survivors is not None and survivors in lessened.get(regime, ()):
             who = fate(survivors, populations) if len(lessened[regime]) == 1 else "some species lost"
             return (rank, 1), f"{name}: {who}", _palette.WITH_LOSSES[regime]
         return (rank,), NO_RESULT.get(regime, name), _palette.REGIMES[regime]

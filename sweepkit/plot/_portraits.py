@@ -190,7 +190,7 @@ def _region(
     return region
 
 
-def _inside(places: np.ndarray, region: np.ndarray) -> np.ndarray:
+def _inside(places: np.ndarray, region: np.ndarray) -> Any:
     return ((region[:, 0] <= places) & (places <= region[:, 1])).all(axis=-1)
 
 

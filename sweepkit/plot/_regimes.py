@@ -1,11 +1,13 @@
 """Maps of verdicts: the regime, and whether every population persists."""
 
+from collections.abc import Callable
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+import sweepkit as sk
 from sweepkit._errors import SweepkitError
 from sweepkit._sweep.results import as_dataset, model_of
 from sweepkit._verdict.regimes import Regime
@@ -14,7 +16,7 @@ from sweepkit.plot._cells import categories
 from sweepkit.plot._curves import curve_lines
 from sweepkit.plot._frame import Frame
 from sweepkit.plot._outcomes import NO_RESULT, outcomes_of, regime_legend, variables_needed
-from sweepkit.plot._view import ViewOptions, view_of
+from sweepkit.plot._view import View, ViewOptions, selections, view_of
 
 _PERSISTENCE = {
     "all populations persist": _palette.REGIMES[Regime.COEXISTENCE],
@@ -53,23 +55,31 @@ def regime_map(ds: Any, *, boundaries: bool | pd.DataFrame = False, **options: U
     view = view_of(ds, _cell_dims(ds), options)
     outcomes = outcomes_of(view.load(ds, variables_needed(ds)), model_of(ds).populations)
     entries, legend = regime_legend(outcomes)
-    wanted = isinstance(boundaries, pd.DataFrame) or boundaries
-    if wanted and (view.y is None or view.scattered):
-        raise SweepkitError("Bifurcation curves need a grid of two parameters; along one, use sk.thresholds.")
-
-    def curves(part: xr.Dataset, frame: Frame, keyed: bool) -> list[Any]:
-        if not wanted or view.y is None:
-            return []
-        table = boundaries
-        if not isinstance(table, pd.DataFrame):
-            import sweepkit as sk
-
-            table = sk.boundaries(ds.sel({name: part[name].item() for name in view.further}))
-        return curve_lines(table, frame, view.x.name, view.y.name, keyed)
-
     places = np.array([list(legend).index(entry) for entry in entries])
-    codes = outcomes.data.words_.copy(data=places[outcomes.data.words_.values])
-    return categories(view, outcomes.data.assign(colour_=codes), legend, outcomes.tooltip(), curves)
+    data = outcomes.data.assign(colour_=outcomes.data.words_.copy(data=places[outcomes.data.words_.values]))
+    if not isinstance(boundaries, pd.DataFrame) and not boundaries:
+        return categories(view, data, legend, outcomes.tooltip())
+    return categories(view, data, legend, outcomes.tooltip(), _curves(ds, view, data, boundaries))
+
+
+def _curves(
+    ds: xr.Dataset, view: View, data: xr.Dataset, given: bool | pd.DataFrame
+) -> Callable[[xr.Dataset, Frame, bool], list[Any]]:
+    """A function that draws the bifurcation curves of one slice of `data`."""
+    if view.y is None or view.scattered:
+        raise SweepkitError("Bifurcation curves need a grid of two parameters; along one, use sk.thresholds.")
+    axes = view.x.name, view.y.name
+
+    def place(part: xr.Dataset) -> tuple[float, ...]:
+        return tuple(part[name].item() for name in view.further)
+
+    tables = {}
+    for choice in selections(data, list(view.further)):
+        where = place(data.isel(choice))
+        plane = ds.sel(dict(zip(view.further, where, strict=True)))
+        tables[where] = given if isinstance(given, pd.DataFrame) else sk.boundaries(plane)
+    kinds = {kind for table in tables.values() for kind in table["type"]}
+    return lambda part, frame, keyed: curve_lines(tables[place(part)], frame, *axes, kinds, keyed)
 
 
 def persistence_map(ds: Any, **options: Unpack[ViewOptions]) -> Any:

@@ -2,12 +2,14 @@
 
 import io
 import os
+import re
 import warnings
 from pathlib import Path
 from typing import Any
 
 import holoviews as hv
 import matplotlib
+import panel as pn
 from bokeh.resources import INLINE
 
 from sweepkit._errors import SweepkitError
@@ -17,26 +19,15 @@ from sweepkit.plot._marks import PIXELS_PER_POINT
 from sweepkit.plot._view import MOST_PANELS, columns_for, spread
 
 # Journals ask for embedded TrueType fonts, and text that can still be edited.
-_PRINT_SETTINGS = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "sweepkit"}
+_PRINT_SETTINGS: dict[Any, Any] = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "sweepkit"}
+_REMOTE_ICON = re.compile(r'<link rel="[\w-]*icon"[^>]*>')
 _NO_DATE = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 # Options that mean the same to both backends.
 _COMMON = {
-    *(
-        "title",
-        "xlabel",
-        "ylabel",
-        "clabel",
-        "xlim",
-        "ylim",
-        "clim",
-        "logx",
-        "logy",
-        "logz",
-        "xticks",
-        "yticks",
-    ),
-    *("xaxis", "yaxis", "invert_xaxis", "invert_yaxis", "show_legend", "show_grid", "color", "alpha", "cmap"),
+    *("title", "xlabel", "ylabel", "clabel", "xlim", "ylim", "clim", "logx", "logy", "logz"),
+    *("xticks", "yticks", "xaxis", "yaxis", "invert_xaxis", "invert_yaxis"),
+    *("show_legend", "show_grid", "color", "alpha", "cmap"),
 }
 
 
@@ -61,8 +52,9 @@ def save(figure: Any, path: str | os.PathLike[str], *, dpi: float = 300) -> None
 
 def _as_page(figure: Any, title: str) -> bytes:
     page = io.StringIO()
-    hv.renderer("bokeh").save(figure, page, fmt="html", resources=INLINE, title=title)
-    return page.getvalue().encode()
+    pane = pn.pane.HoloViews(figure, backend="bokeh", widget_location="bottom")
+    pane.layout.save(page, title=title, resources=INLINE, embed=True, progress=False)
+    return _REMOTE_ICON.sub("", page.getvalue()).encode()
 
 
 def _as_picture(figure: Any, kind: str, dpi: float) -> bytes:
@@ -91,7 +83,15 @@ def _as_panels(figure: Any) -> Any:
         panels += [slides[number] for number in spread(len(slides), MOST_PANELS)]
     if len(panels) == 1:
         return panels[0]
+    if all(_is_strip(panel) for panel in panels):
+        return hv.Layout(panels).cols(1)
     return hv.Layout([panel.map(_shrunk, [hv.Element]) for panel in panels]).cols(columns_for(len(panels)))
+
+
+def _is_strip(panel: Any) -> bool:
+    first = panel.traverse(specs=[hv.Element])[0]
+    aspect = first.opts.get(backend="matplotlib", defaults=False).kwargs.get("aspect")
+    return isinstance(aspect, float) and aspect > 3
 
 
 def _shrunk(element: Any) -> Any:
@@ -101,6 +101,9 @@ def _shrunk(element: Any) -> Any:
 
 def _for_print(figure: Any) -> Any:
     """A copy whose Matplotlib options follow what the user set for the screen."""
+    if isinstance(figure, hv.Layout):
+        # With a size given, HoloViews skips several trial drawings that the page would undo.
+        figure = figure.opts(fig_inches=(8, 8), backend="matplotlib", clone=True).cols(figure.shape[1])
     if hv.Store.current_backend != "bokeh":
         return figure
     return figure.map(_carried_over, [hv.Element, hv.Overlay, hv.NdOverlay, hv.Layout])
@@ -122,6 +125,9 @@ def _carried_over(part: Any) -> Any:
         options["fig_size"] = 100 * width / PIXELS_PER_INCH / FULL_WIDTH
     if width and height:
         options["aspect"] = width / height
+    if isinstance(part, hv.Overlay) and width:
+        size = {name: options[name] for name in ("fig_size", "aspect") if name in options}
+        part = part.map(lambda layer: layer.opts(backend="matplotlib", clone=True, **size), [hv.Element])
     known = options_of(part, "matplotlib")
     options = {name: value for name, value in options.items() if name in known}
     return part.opts(backend="matplotlib", clone=True, **options) if options else part

@@ -69,7 +69,7 @@ class View:
         width = 2.0 if self.facets else FULL_WIDTH
         if y is not None:
             return Frame(self.x.dimension, y, (width * 1.15, width * 0.7), logx=self.x.log)
-        frame = Frame(self.x.dimension, dimension("strip_"), (width * 1.35, 0.45), logx=self.x.log)
+        frame = Frame(self.x.dimension, dimension("strip_"), (FULL_WIDTH * 1.35, 0.45), logx=self.x.log)
         if self.y is None:
             frame = replace(frame, ylim=(0, 1), hidden="y", legend_below=True)
         else:
@@ -84,8 +84,11 @@ class View:
     ) -> Any:
         """Call `draw(slice, frame, keyed)` for every panel and slide; a keyed one shows the legend."""
         sliders = [name for name in self.further if name not in self.facets]
-        panels = list(_selections(data, self.facets))
+        panels = list(selections(data, self.facets))
         columns = data.sizes[self.facets[-1]] if len(self.facets) > 1 else columns_for(len(panels))
+        if frame.hidden == "y":
+            columns = 1
+        keyed_panel = len(panels) - 1 if columns == 1 else columns - 1
 
         def slide(choice: dict[str, int], keyed: bool) -> hv.Overlay:
             part = data.isel(choice)
@@ -99,11 +102,11 @@ class View:
                 tuple(data[name][index].item() for name, index in choice.items()): slide(
                     facet | choice, keyed
                 )
-                for choice in _selections(data, sliders)
+                for choice in selections(data, sliders)
             }
             return hv.HoloMap(slides, kdims=sliders, sort=False)
 
-        figures = [panel(facet, number == columns - 1) for number, facet in enumerate(panels)]
+        figures = [panel(facet, number == keyed_panel) for number, facet in enumerate(panels)]
         return hv.Layout(figures).cols(columns) if self.facets else figures[0]
 
 
@@ -228,7 +231,7 @@ def _as_slice(positions: np.ndarray) -> slice | np.ndarray:
     return positions
 
 
-def _selections(data: xr.Dataset, names: Sequence[str]) -> Iterator[dict[str, int]]:
+def selections(data: xr.Dataset, names: Sequence[str]) -> Iterator[dict[str, int]]:
     for indices in itertools.product(*(range(data.sizes[name]) for name in names)):
         yield dict(zip(names, indices, strict=True))
 

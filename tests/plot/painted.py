@@ -22,7 +22,7 @@ def web(species="xyz", **keywords):
 
 
 def painted(over, paint, model=None, starts=None):
-    """A Dataset laid out as a sweep's, in which `paint(**inputs)` gives (regime, survivors as binary digits)."""
+    """A Dataset laid out as a sweep's, in which `paint(**inputs)` gives (regime, survivor bits)."""
     model = model or web()
     table = isinstance(over, pd.DataFrame)
     coords = {
