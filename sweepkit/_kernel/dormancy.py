@@ -1,0 +1,197 @@
+"""Populations too rare to matter get a scale of their own, so that no trough is too deep for a double.
+
+States that feed one another sleep as a group with one offset. Every change of scale is checked against the
+equations: it is made only if no growth rate notices it.
+"""
+
+import math
+
+from sweepkit._kernel.compiler import compiled
+from sweepkit._kernel.layout import Flags, Orbit, new_flags, new_matrix, new_vector
+from sweepkit._kernel.rates import is_absent, linearise, position
+
+# All relative to the population's largest size so far.
+SLEEP_BELOW = 1e-40
+_JOIN_BELOW = 1e-20
+_WAKE_ABOVE = math.log(1e-35)
+_OVERSHOOT = 3.0  # a burst may carry a logarithm this far past waking
+_DEEPEST_LEVEL = 1e-130
+_LEVEL_SPACING = 1e30  # a group that a deeper one feeds is held this much higher
+_LOWEST_AWAKE = math.log(1e-250)
+
+_NEVER_WAKES = -1e5  # the offset of a population that is not really there
+
+
+@compiled
+def tend_sleepers(orbit: Orbit) -> None:
+    """After a burst: credit each offset with its shift, then wake each group or return it to its level."""
+    place, n = orbit.place, orbit.equations.states
+    for i in range(n):
+        if place.leader[i] >= 0:
+            place.offset[i] += place.shift[i] * orbit.advanced
+            orbit.rate[i] += place.shift[i] * place.y[i]
+            place.depth[i] = max(place.depth[i], -_height(orbit, i))
+            orbit.area[i] = orbit.peaks[i] = 0.0
+    for leader in range(n):
+        if place.leader[leader] != leader:
+            continue
+        if _group_height(orbit, leader) > _WAKE_ABOVE:
+            _wake_with_dependants(orbit, leader)
+        else:
+            growth = orbit.rate[leader] / place.y[leader]
+            _rescale(orbit, leader, math.log(place.level[leader] / place.y[leader]))
+            for i in range(n):
+                if place.leader[i] == leader:
+                    place.shift[i] = growth
+
+
+@compiled
+def time_until_waking(orbit: Orbit) -> float:
+    place = orbit.place
+    time = math.inf
+    for i in range(orbit.equations.states):
+        if place.leader[i] >= 0 and place.shift[i] > 0.0:
+            time = min(time, (max(_WAKE_ABOVE - _height(orbit, i), 0.0) + _OVERSHOOT) / place.shift[i])
+    return time
+
+
+@compiled
+def fall_asleep(orbit: Orbit, leader: int) -> bool:
+    """Make a population dormant, along with the rare ones that it feeds or is fed by."""
+    place, n = orbit.place, orbit.equations.states
+    members, before, rates, jacobian = new_flags(), new_vector(), new_vector(), new_matrix()
+    _find_group(orbit, leader, members)
+    for i in range(n):
+        if members[i] and place.y[i] > _JOIN_BELOW * orbit.size[i]:
+            return False
+    linearise(orbit, place.y, before, jacobian)
+    moved = new_vector()
+    level = _DEEPEST_LEVEL
+    while level < 2.0 * SLEEP_BELOW:
+        factor = level * orbit.size[leader] / place.y[leader]
+        for i in range(n):
+            moved[i] = place.y[i] * factor if members[i] else place.y[i]
+        linearise(orbit, moved, rates, jacobian)
+        unnoticed = True
+        for i in range(n):
+            unnoticed &= _same_rate(
+                orbit, i, before[i] * factor if members[i] else before[i], rates[i], moved[i]
+            )
+        if unnoticed:
+            for i in range(n):
+                if members[i]:
+                    place.leader[i] = leader
+                    place.shift[i] = before[leader] / place.y[leader]
+                    place.sleepers += 1
+                    place.depth[i] = 0.0
+            place.level[leader] = moved[leader]
+            _rescale(orbit, leader, math.log(factor))
+            return True
+        level *= _LEVEL_SPACING
+    return False
+
+
+@compiled
+def add_phantoms(orbit: Orbit, phantom: Flags) -> None:
+    """Put dormant stand-ins for the absent populations, which measure their growth rates when rare."""
+    place, n = orbit.place, orbit.equations.states
+    largest = 1e-50
+    for i in range(n):
+        largest = max(largest, orbit.size[i])
+    for i in range(n):
+        phantom[i] = is_absent(orbit, i) and not place.dead[i]
+        if phantom[i]:
+            orbit.size[i] = largest
+            place.y[i] = SLEEP_BELOW * largest
+    for i in range(n):
+        if phantom[i] and place.leader[i] < 0 and not fall_asleep(orbit, i):
+            place.y[i] = 0.0
+    for i in range(n):
+        if phantom[i] and place.leader[i] >= 0:
+            place.offset[i] = _NEVER_WAKES
+
+
+@compiled
+def multiply(orbit: Orbit, i: int, factor: float) -> None:
+    """Scale y[i], and its rate and tangents with it."""
+    orbit.place.y[i] *= factor
+    orbit.rate[i] *= factor
+    for j in range(orbit.vectors):
+        orbit.tangent[j, i] *= factor
+
+
+@compiled
+def wake(orbit: Orbit, leader: int) -> None:
+    place = orbit.place
+    _rescale(orbit, leader, place.offset[leader] + max(_LOWEST_AWAKE - _group_height(orbit, leader), 0.0))
+    for i in range(orbit.equations.states):
+        if place.leader[i] == leader:
+            place.leader[i] = -1
+            place.offset[i] = place.shift[i] = 0.0
+            place.sleepers -= 1
+            orbit.low[i] = orbit.high[i] = place.y[i]
+            orbit.sleep_below[i] = SLEEP_BELOW
+            orbit.woke[i] = True
+
+
+@compiled
+def _wake_with_dependants(orbit: Orbit, leader: int) -> None:
+    place, n = orbit.place, orbit.equations.states
+    before, after, jacobian = new_vector(), new_vector(), new_matrix()
+    linearise(orbit, place.y, before, jacobian)
+    wake(orbit, leader)
+    linearise(orbit, place.y, after, jacobian)
+    for i in range(n):
+        if place.leader[i] >= 0 and after[i] > before[i] + 1e-3 * (abs(before[i]) + place.y[i] / place.step):
+            wake(orbit, place.leader[i])
+
+
+@compiled
+def _find_group(orbit: Orbit, leader: int, members: Flags) -> None:
+    """Follow the feeding that keeps a rare state from being linear on its own."""
+    place, n = orbit.place, orbit.equations.states
+    rates, jacobian, rare = new_vector(), new_matrix(), new_flags()
+    linearise(orbit, place.y, rates, jacobian)
+    for i in range(n):
+        awake = orbit.equations.population[i] and place.leader[i] < 0 and place.y[i] > 0.0
+        rare[i] = awake and place.y[i] < 1e-10 * orbit.size[i]
+        members[i] = i == leader
+    grown = True
+    while grown:
+        grown = False
+        for i in range(n):
+            for j in range(n):
+                if rare[i] and rare[j] and members[i] != members[j]:
+                    own = abs(rates[i]) + place.y[i] * (abs(jacobian[i, i]) + 1.0 / place.step)
+                    if abs(jacobian[i, j]) * place.y[j] > 1e-12 * own:
+                        members[i] = members[j] = grown = True
+
+
+@compiled
+def _same_rate(orbit: Orbit, i: int, expected: float, found: float, y: float) -> bool:
+    noise = 1e-12 * max(abs(y), orbit.floor[i]) / orbit.place.step
+    return orbit.place.dead[i] or abs(found - expected) <= 1e-10 * abs(expected) + noise
+
+
+@compiled
+def _rescale(orbit: Orbit, leader: int, logarithm: float) -> None:
+    """Change the size at which a group is held, but not its true size."""
+    factor = math.exp(logarithm)
+    for i in range(orbit.equations.states):
+        if orbit.place.leader[i] == leader:
+            multiply(orbit, i, factor)
+            orbit.place.offset[i] -= logarithm
+
+
+@compiled
+def _height(orbit: Orbit, i: int) -> float:
+    return position(orbit, i) - math.log(orbit.size[i])
+
+
+@compiled
+def _group_height(orbit: Orbit, leader: int) -> float:
+    height = -math.inf
+    for i in range(orbit.equations.states):
+        if orbit.place.leader[i] == leader:
+            height = max(height, _height(orbit, i))
+    return height

@@ -1,0 +1,170 @@
+"""Keep the lanes full: start runs, queue each by the kind of step that it needs, and refill as they finish.
+
+The driver knows no model and no verdict. It calls a watcher, by address, when a run starts and after each burst.
+"""
+
+import ctypes
+import threading
+from functools import cache
+from typing import Annotated, Any
+
+import numpy as np
+
+from sweepkit._kernel.burst import burst
+from sweepkit._kernel.codegen import compile_equations
+from sweepkit._kernel.compiler import address_of, compiled
+from sweepkit._kernel.layout import MAX_BURST, Bank, Equations, Floats, Orbit
+from sweepkit._kernel.memory import Array, Pointer, Struct, array, call
+from sweepkit._kernel.transfer import clear, load, unload
+from sweepkit._kernel.upkeep import begin, upkeep
+from sweepkit._kernel.width import LANES
+from sweepkit._model.system import System
+
+# A gear is explicit or implicit steps with one of these loads, and has its own length of burst.
+_PLAIN, _ONE_TANGENT, _MANY_TANGENTS, _BRIEF = range(4)
+_BURST_STEPS = np.array([32, MAX_BURST, 32, 8])
+_GEARS = 2 * len(_BURST_STEPS)
+# With this many runs under way, some gear can fill every lane.
+_UNDER_WAY = _GEARS * LANES
+
+
+class Task(Struct):
+    """A block of runs. A watcher extends this with its own inputs and results."""
+
+    equations: Annotated[Any, Pointer(Equations)]
+    watcher: int  # the address of a function (task, orbit)
+    runs: int
+    tolerance: float
+    threshold: float
+    parameters: Floats
+    initial: Floats
+    start_times: Floats
+    cancelled: Annotated[Any, Pointer(Array(bool))]
+
+
+class _Queue(Struct):
+    length: int
+    orbits: Annotated[Any, array(Pointer(Orbit), _UNDER_WAY)]
+
+
+class _Engine(Struct):
+    bank: Bank
+    spare: _Queue
+    waiting: Annotated[Any, array(_Queue, _GEARS)]
+
+
+def drive(task: Task, engine: _Engine) -> None:
+    engine.bank.equations = task.equations
+    engine.bank.states = task.equations.states
+    started = 0
+    while not task.cancelled[0]:
+        gear = 0
+        for other in range(1, _GEARS):
+            if engine.waiting[other].length >= engine.waiting[gear].length:
+                gear = other
+        waiting = engine.waiting[gear].length
+        if waiting < LANES and started < task.runs:
+            for index in range(started, min(started + LANES - waiting, task.runs)):
+                if engine.spare.length:
+                    _start(task, engine, index)
+                    started += 1
+        elif waiting:
+            _advance(task, engine, gear)
+        else:
+            return
+
+
+@compiled
+def _start(task: Task, engine: _Engine, index: int) -> None:
+    equations = task.equations
+    engine.spare.length -= 1
+    orbit = engine.spare.orbits[engine.spare.length]
+    orbit.equations, orbit.index = equations, index
+    orbit.tolerance, orbit.threshold = task.tolerance, task.threshold
+    orbit.place.time = task.start_times[index]
+    for i in range(equations.states):
+        orbit.place.y[i] = task.initial[index * equations.states + i]
+    call(equations.prepare, task.parameters, index * equations.parameters, orbit.constants)
+    begin(orbit)
+    _hand_over(task, engine, orbit)
+
+
+@compiled
+def _advance(task: Task, engine: _Engine, gear: int) -> None:
+    bank, queue = engine.bank, engine.waiting[gear]
+    occupied = min(queue.length, LANES)
+    queue.length -= occupied
+    vectors = 0
+    for lane in range(occupied):
+        vectors = max(vectors, queue.orbits[queue.length + lane].vectors)
+    clear(bank, vectors)
+    for lane in range(occupied):
+        load(bank, lane, queue.orbits[queue.length + lane])
+    steps = _BURST_STEPS[gear // 2]
+    burst(bank, steps, occupied, gear % 2 == 1)
+    for lane in range(occupied):
+        orbit = bank.orbits[lane]
+        unload(bank, lane, orbit)
+        orbit.bursts += 1
+        orbit.steps = steps
+        upkeep(orbit)
+        _hand_over(task, engine, orbit)
+
+
+@compiled
+def _hand_over(task: Task, engine: _Engine, orbit: Orbit) -> None:
+    call(task.watcher, task, orbit)
+    cargo = _BRIEF if orbit.brief else min(orbit.vectors, _MANY_TANGENTS)
+    queue = engine.spare if orbit.finished else engine.waiting[2 * cargo + orbit.place.implicit]
+    queue.orbits[queue.length] = orbit
+    queue.length += 1
+
+
+@cache
+def compile_driver() -> Any:
+    # A call through ctypes releases the GIL.
+    return ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(address_of(drive, Task, _Engine))
+
+
+_this_thread = threading.local()
+
+
+def _workspace(orbit_kind: type[Orbit]) -> tuple[np.ndarray, np.ndarray]:
+    """Memory that a thread reuses, since touching fresh pages would cost more than a small block."""
+    spaces = vars(_this_thread)
+    if orbit_kind.__name__ not in spaces:
+        spaces[orbit_kind.__name__] = _Engine.allocate(), [orbit_kind.allocate() for _ in range(_UNDER_WAY)]
+    engine, orbits = spaces[orbit_kind.__name__]
+    if engine["spare"]["length"] != _UNDER_WAY:
+        engine["spare"]["orbits"] = [orbit.ctypes.data for orbit in orbits]
+        engine["spare"]["length"] = _UNDER_WAY
+        engine["waiting"]["length"] = 0
+    return engine, orbits
+
+
+def run_task(
+    task: np.ndarray,
+    orbit_kind: type[Orbit],
+    system: System,
+    parameters: np.ndarray,
+    initial: np.ndarray,
+    *,
+    start_times: np.ndarray | float = 0.0,
+    cancel: np.ndarray | None = None,
+) -> None:
+    """Integrate one run for each row of `parameters` and `initial`. The watcher's own fields are already set."""
+    runs = len(initial)
+    inputs = {
+        "equations": compile_equations(system),
+        "parameters": np.ascontiguousarray(
+            np.broadcast_to(parameters, (runs, len(system.parameters))), float
+        ),
+        "initial": np.ascontiguousarray(np.broadcast_to(initial, (runs, len(system.states))), float),
+        "start_times": np.ascontiguousarray(np.broadcast_to(start_times, runs), float),
+        "cancelled": np.zeros(1, np.int8) if cancel is None else cancel,
+    }
+    for field, values in inputs.items():
+        task[field] = values.ctypes.data
+    task["runs"] = runs
+    engine, _ = _workspace(orbit_kind)
+    compile_driver()(task.ctypes.data, engine.ctypes.data)

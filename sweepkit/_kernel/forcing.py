@@ -1,0 +1,73 @@
+"""The period at which each run of a forced model is strobed."""
+
+import numpy as np
+import sympy
+
+from sweepkit._errors import SweepkitError
+from sweepkit._model.system import TIME, System
+
+STEPS_PER_FORCING = 16  # at least, so that a run at rest does not step over a season
+_MOST_MULTIPLES = 1000  # of one forcing period in the common one
+
+
+def forcing_period(system: System, parameters: np.ndarray) -> np.ndarray:
+    """One period for each row of `parameters`; 0 where a parameter of 0 switches the forcing off."""
+    periods = np.zeros(len(parameters))
+    if not system.depends_on_time:
+        return periods
+    patterns, pattern_of_run = np.unique(parameters == 0, axis=0, return_inverse=True)
+    for k, is_zero in enumerate(patterns):
+        zeros = {
+            symbol: sympy.S.Zero for symbol, flag in zip(system.parameters, is_zero, strict=True) if flag
+        }
+        if any(_keeps_time(rate, zeros) for rate in system.rates):
+            rows = pattern_of_run == k
+            periods[rows] = _common_period(system, parameters[rows])
+    return periods
+
+
+def require_period(system: System) -> None:
+    if system.depends_on_time and not system.forcing_periods:
+        raise SweepkitError(
+            "The equations contain the time t, but no forcing period can be read off them. If they repeat, say "
+            "so with forcing_period in the model; if not, they have no attractor to classify."
+        )
+
+
+def _keeps_time(rate: sympy.Expr, zeros: dict[sympy.Symbol, sympy.Expr]) -> bool:
+    try:
+        return bool(rate.xreplace(zeros).has(TIME, sympy.nan, sympy.zoo))
+    except (
+        ArithmeticError,
+        TypeError,
+    ):  # SymPy refuses to compare, or to take a remainder, after a zero divisor
+        return True
+
+
+def _common_period(system: System, parameters: np.ndarray) -> np.ndarray:
+    require_period(system)
+    evaluate = sympy.lambdify([system.parameters], system.forcing_periods, ["scipy", "numpy"])
+    common = np.zeros(len(parameters))
+    with np.errstate(all="ignore"):
+        for term in evaluate(parameters.T):
+            period = np.abs(np.broadcast_to(np.asarray(term, float), common.shape))
+            period = np.where(np.isfinite(period), period, 0.0)  # a frequency of 0 forces nothing
+            both = (common > 0) & (period > 0)
+            common = np.maximum(common, period) * _multiple(np.where(both, common / period, 1.0))
+    return common
+
+
+def _multiple(ratio: np.ndarray) -> np.ndarray:
+    """How many of the longer of two periods make a whole number of the shorter."""
+    ratio = np.maximum(ratio, 1 / ratio)
+    multiple = np.zeros_like(ratio)
+    for count in range(1, _MOST_MULTIPLES + 1):
+        whole = np.abs(count * ratio - np.rint(count * ratio)) < 1e-12 * count * ratio
+        multiple[whole & (multiple == 0)] = count
+        if multiple.all():
+            return multiple
+    raise SweepkitError(
+        f"Two forcing periods are in the ratio {ratio[multiple == 0][0]:.12g}, so they share no period to "
+        "strobe at. Choose frequencies in a ratio of whole numbers, or write one forcing as an oscillator "
+        "with two states of its own."
+    )

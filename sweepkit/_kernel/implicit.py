@@ -1,0 +1,118 @@
+"""One trial step for stiff runs: the linearly implicit Euler method, extrapolated to order 7.
+
+Unlike a Rosenbrock method it keeps its order with an inexact Jacobian. So tangents and explicit time ride along
+on the state's own matrix, and no second derivatives are needed.
+"""
+
+import math
+
+import numpy as np
+
+from sweepkit._kernel.compiler import compiled
+from sweepkit._kernel.lanes import Lanes, spread
+from sweepkit._kernel.layout import CURRENT, END_RATE, POINT, Bank, new_matrix, new_vector
+from sweepkit._kernel.memory import call
+from sweepkit._kernel.rates import error_weight, evaluate
+
+IMPLICIT_ORDER = 7
+
+_RATE, _INCREMENT, _CHANGE, _SOLUTION, _ERROR = range(1, 6)  # slots of `Bank.work`
+
+
+def _extrapolation_weights(first: int) -> np.ndarray:
+    """Lagrange weights that take results with first, first + 1, ... substeps to infinitely many."""
+    counts = range(first, IMPLICIT_ORDER + 1)
+    return np.array([0.0] * first + [math.prod(k / (k - j) for j in counts if j != k) for k in counts])
+
+
+_WEIGHTS = _extrapolation_weights(1)
+_ERROR_WEIGHTS = _WEIGHTS - _extrapolation_weights(2)
+
+
+@compiled
+def implicit_trial(bank: Bank, step: Lanes, occupied: int) -> Lanes:
+    """Leaves the step's end in POINT and its rate in END_RATE. Returns the squared relative error."""
+    for lane in range(occupied):
+        _update_jacobian(bank, lane)
+    for r in range(bank.rows):
+        bank.work[r, _SOLUTION, ...] = bank.work[r, _ERROR, ...] = 0.0
+    for substeps in range(1, IMPLICIT_ORDER + 1):
+        _euler(bank, step * (1.0 / substeps), substeps)
+        for r in range(bank.rows):
+            row = bank.work[r]
+            row[_SOLUTION, ...] += _WEIGHTS[substeps] * row[_CHANGE, ...]
+            row[_ERROR, ...] += _ERROR_WEIGHTS[substeps] * row[_CHANGE, ...]
+    for r in range(bank.rows):
+        bank.work[r, POINT, ...] = bank.work[r, CURRENT, ...] + bank.work[r, _SOLUTION, ...]
+    evaluate(bank, END_RATE, bank.time[...] + step)
+
+    total = spread(0.0)
+    for i in range(bank.states):
+        error = bank.work[i, _ERROR, ...] * error_weight(bank, i, step)
+        total += error * error
+    return total * (1.0 / bank.states)
+
+
+@compiled
+def _update_jacobian(bank: Bank, lane: int) -> None:
+    y, rates, jacobian = new_vector(), new_vector(), new_matrix()
+    for i in range(bank.states):
+        y[i] = bank.work[i, CURRENT, lane]
+    time = bank.origin[lane] + bank.time[lane]
+    call(bank.equations.linearise, y, bank.orbits[lane].constants, time, rates, jacobian)
+    for i in range(bank.states):
+        for j in range(bank.states):
+            alive = bank.alive[i, lane] * bank.alive[j, lane] > 0.0
+            bank.jacobian[i, j, lane] = jacobian[i, j] if alive else 0.0
+        bank.jacobian[i, i, lane] -= bank.shift[i, lane]
+
+
+@compiled
+def _euler(bank: Bank, substep: Lanes, substeps: int) -> None:
+    """The change over the whole step, kept apart from the state so that extrapolation loses no digits."""
+    _factor(bank, substep)
+    for r in range(bank.rows):
+        bank.work[r, _CHANGE, ...] = 0.0
+    for k in range(substeps):
+        if k > 0:
+            evaluate(bank, _RATE, bank.time[...] + k * substep)
+        for first in range(0, bank.rows, bank.states):
+            _solve(bank, first, _RATE if k > 0 else 0)
+        for r in range(bank.rows):
+            row = bank.work[r]
+            row[_CHANGE, ...] += substep * row[_INCREMENT, ...]
+            row[POINT, ...] = row[CURRENT, ...] + row[_CHANGE, ...]
+
+
+@compiled
+def _factor(bank: Bank, substep: Lanes) -> None:
+    """LU factors of I - substep J, with the pivots inverted.
+
+    There is no pivoting: it would differ between lanes, and would mix large states into tiny ones. A poor
+    pivot shows in the error estimate, and the shorter step that follows cures it.
+    """
+    n, lu = bank.states, bank.factors
+    for i in range(n):
+        for j in range(n):
+            lu[i, j, ...] = (1.0 if i == j else 0.0) - substep * bank.jacobian[i, j, ...]
+    for k in range(n):
+        lu[k, k, ...] = 1.0 / lu[k, k, ...]
+        for i in range(k + 1, n):
+            lu[i, k, ...] *= lu[k, k, ...]
+            for j in range(k + 1, n):
+                lu[i, j, ...] -= lu[i, k, ...] * lu[k, j, ...]
+
+
+@compiled
+def _solve(bank: Bank, first: int, slot: int) -> None:
+    n, lu, work = bank.states, bank.factors, bank.work
+    for i in range(n):
+        total = work[first + i, slot, ...]
+        for j in range(i):
+            total -= lu[i, j, ...] * work[first + j, _INCREMENT, ...]
+        work[first + i, _INCREMENT, ...] = total
+    for i in range(n - 1, -1, -1):
+        total = work[first + i, _INCREMENT, ...]
+        for j in range(i + 1, n):
+            total -= lu[i, j, ...] * work[first + j, _INCREMENT, ...]
+        work[first + i, _INCREMENT, ...] = total * lu[i, i, ...]

@@ -1,0 +1,179 @@
+"""The memory that the steppers share with the code generated for a model, and with whoever watches a run."""
+
+from typing import Annotated, Any, TypeAlias
+
+from sweepkit._kernel.memory import Array, Pointer, Struct, array, on_stack
+from sweepkit._kernel.tableau import STAGES
+from sweepkit._kernel.width import LANES
+from sweepkit._model.system import MAX_PARAMETERS, MAX_STATES
+
+MAX_CONSTANTS = 2 * MAX_PARAMETERS
+MAX_BURST = 64  # steps between two looks at a run
+
+# A row of `Bank.work` is one component of the state or of a tangent. Its slots 0 to STAGES hold rates.
+END_RATE = STAGES
+POINT = STAGES + 1  # where the rates are evaluated; after a trial step, its end
+CURRENT = STAGES + 2
+SLOTS = STAGES + 3
+
+Vector: TypeAlias = Annotated[Any, array(float, MAX_STATES)]
+Matrix: TypeAlias = Annotated[Any, array(float, MAX_STATES, MAX_STATES)]
+Flags: TypeAlias = Annotated[Any, array(bool, MAX_STATES)]
+Indices: TypeAlias = Annotated[Any, array(int, MAX_STATES)]
+Floats: TypeAlias = Annotated[Any, Pointer(Array(float))]
+PerLane: TypeAlias = Annotated[Any, array(float, LANES)]
+PerStateAndLane: TypeAlias = Annotated[Any, array(float, MAX_STATES, LANES)]
+MatrixPerLane: TypeAlias = Annotated[Any, array(float, MAX_STATES, MAX_STATES, LANES)]
+
+new_vector = on_stack(array(float, MAX_STATES))
+new_matrix = on_stack(array(float, MAX_STATES, MAX_STATES))
+new_flags = on_stack(array(bool, MAX_STATES))
+new_indices = on_stack(array(int, MAX_STATES))
+
+
+class Equations(Struct):
+    """One model, compiled. The last four fields are addresses of functions."""
+
+    states: int
+    parameters: int
+    constants: int
+    population: Flags
+    smooth: bool  # no kinks and no jumps
+    jumps: bool  # the rates jump at some value of the state
+    prepare: int  # (table of parameters, index of the run's first, constants out)
+    linearise: int  # (y, constants, time, rates out, Jacobian out), for one run
+    rates: int  # (work, constants, times, slot out, unused), in every lane
+    tangents: int  # (work, constants, times, slot out, number of tangents), in every lane
+
+
+class Place(Struct):
+    """Where a run is: all that it takes to go back there.
+
+    A dormant population is too rare to affect anything, so its equations are linear and `y` holds it at a
+    convenient size. Its true logarithm is log(y) + offset, and the offset grows at the rate `shift`.
+    """
+
+    time: float
+    step: float
+    implicit: bool
+    sleepers: int  # how many states are dormant
+    dead: Flags  # held at exactly 0
+    y: Vector
+    offset: Vector
+    shift: Vector
+    leader: Indices  # of the group that shares this state's offset; -1 when it is awake
+    level: Vector  # the size at which a leader is held
+    depth: Vector  # how far below its size a dormant population has been, as a logarithm
+
+
+class Section(Struct):
+    """A plane through `point`, or a strobe if `period` is not 0, and the last burst's upward crossings."""
+
+    period: float
+    next_strobe: float
+    stop_after: float  # land on the first crossing later than this into the burst, and stop there
+    landed: bool
+    crossings: int
+    point: Vector
+    normal: Vector
+    times: Annotated[Any, array(float, MAX_BURST)]  # from the start of the burst
+    points: Annotated[Any, array(float, MAX_BURST, MAX_STATES)]  # in the units of `position`
+
+
+class Turns(Struct):
+    """Maxima and minima found by interpolation, in the units of `position`."""
+
+    wanted: bool
+    recorded_state: int  # whose maxima in the last burst go into `maxima`; -1 for none
+    recorded: int
+    low: Vector
+    high: Vector
+    pivot: Vector  # the extreme of the present rise or fall
+    trend: Indices
+    reversals: Indices
+    maxima: Annotated[Any, array(float, MAX_BURST)]
+
+
+class Orbit(Struct):
+    """One run. The driver advances it by a burst of steps, and then hands it to its watcher."""
+
+    equations: Annotated[Any, Pointer(Equations)]
+    index: int
+    bursts: int  # 0 when the watcher first sees it
+    finished: bool
+    failure: int
+
+    # What the watcher asks of the next burst.
+    tolerance: float
+    span: float  # the most time that it may cover
+    max_step: float
+    vectors: int  # tangents to carry
+    brief: bool  # only a few steps
+    threshold: float  # a population that falls below this dies
+
+    # What the last burst did.
+    steps: int
+    advanced: float
+    arrived: bool  # it covered all of `span`
+    died: bool
+
+    # Kept by the upkeep between bursts.
+    age: float  # time since the start
+    first_step: float
+    collapsed_bursts: int
+    next_stiffness_check: int
+    stiffness_votes: int
+    stiffness_patience: int
+
+    spared: Flags  # exempt from the threshold
+    rate: Vector
+    low: Vector  # over the last burst, at the ends of steps
+    high: Vector
+    area: Vector
+    peaks: Vector  # the number of maxima
+    size: Vector  # the largest magnitude so far
+    floor: Vector  # below this magnitude the error control is absolute; 0 for populations
+    sleep_below: Vector
+    woke: Flags
+    place: Place
+    section: Section
+    turns: Turns
+    tangent: Matrix  # one a row
+    constants: Annotated[Any, array(float, MAX_CONSTANTS)]
+
+
+class Bank(Struct):
+    """The runs of one burst, side by side."""
+
+    equations: Annotated[Any, Pointer(Equations)]
+    states: int
+    vectors: int
+    rows: int
+    function: int
+    adjusted: bool  # some lane has a dormant or dead population, or a threshold
+    orbits: Annotated[Any, array(Pointer(Orbit), LANES)]
+    origin: PerLane  # the model's time at the start of the burst
+    time: PerLane  # since the origin, so that a late event still has all its digits
+    stage_time: PerLane
+    stop: PerLane
+    step: PerLane
+    max_step: PerLane
+    blind_step: PerLane  # a state may leave exactly 0 in a step this short, where no relative error exists
+    tolerance: PerLane
+    wants_turns: PerLane
+    strobed: PerLane
+    next_strobe: PerLane
+    floor: PerStateAndLane
+    shift: PerStateAndLane
+    alive: PerStateAndLane
+    threshold: PerStateAndLane
+    point: PerStateAndLane
+    normal: PerStateAndLane
+    low: PerStateAndLane
+    high: PerStateAndLane
+    area: PerStateAndLane
+    peaks: PerStateAndLane
+    work: Annotated[Any, array(float, MAX_STATES * (MAX_STATES + 1), SLOTS, LANES)]
+    constants: Annotated[Any, array(float, MAX_CONSTANTS, LANES)]
+    jacobian: MatrixPerLane
+    factors: MatrixPerLane

@@ -1,0 +1,82 @@
+"""Call the model's compiled code: for all lanes at once, or for one run."""
+
+import math
+
+from sweepkit._kernel.compiler import compiled
+from sweepkit._kernel.lanes import Lanes, maximum, where
+from sweepkit._kernel.layout import CURRENT, POINT, Bank, Matrix, Orbit, Vector
+from sweepkit._kernel.memory import call
+
+
+@compiled
+def evaluate(bank: Bank, slot: int, time: Lanes) -> None:
+    """The rates at the slot POINT, into `slot`."""
+    bank.stage_time[...] = bank.origin[...] + time
+    call(bank.function, bank.work, bank.constants, bank.stage_time, slot, bank.vectors)
+    if bank.adjusted:
+        for first in range(0, bank.rows, bank.states):
+            for i in range(bank.states):
+                row = bank.work[first + i]
+                shift = bank.shift[i, ...]
+                rate = where(shift == 0.0, row[slot, ...], row[slot, ...] - shift * row[POINT, ...])
+                row[slot, ...] = where(bank.alive[i, ...] > 0.0, rate, 0.0)
+
+
+@compiled
+def error_weight(bank: Bank, i: int, step: Lanes) -> Lanes:
+    """The reciprocal of the size that state i's error in a trial step is relative to."""
+    before, after = bank.work[i, CURRENT, ...], bank.work[i, POINT, ...]
+    size = maximum(maximum(abs(after), abs(before)), bank.floor[i, ...])
+    blind = (before == 0.0) & (step <= bank.blind_step[...])
+    return where(blind, 0.0, 1.0 / (size + 1e-300))
+
+
+@compiled
+def linearise(orbit: Orbit, y: Vector, rates: Vector, jacobian: Matrix) -> None:
+    """The rates and their Jacobian at `y` and the run's present time."""
+    call(orbit.equations.linearise, y, orbit.constants, orbit.place.time, rates, jacobian)
+
+
+@compiled
+def fastest_rate(orbit: Orbit, jacobian: Matrix) -> float:
+    """Roughly the Jacobian's largest eigenvalue, from the trace of its square, which has no units of density."""
+    place = orbit.place
+    total = 0.0
+    for i in range(orbit.equations.states):
+        if place.y[i] != 0.0:
+            own = jacobian[i, i] - place.shift[i]
+            total += own * own
+            for j in range(i):
+                total += 2.0 * abs(jacobian[i, j] * jacobian[j, i]) if place.y[j] != 0.0 else 0.0
+    return math.sqrt(total)
+
+
+@compiled
+def position(orbit: Orbit, i: int) -> float:
+    """State i in the units that verdicts compare: a population's true logarithm, otherwise the value."""
+    place = orbit.place
+    return math.log(place.y[i]) + place.offset[i] if orbit.equations.population[i] else place.y[i]
+
+
+@compiled
+def value_at(orbit: Orbit, i: int, where_to: float) -> float:
+    """The inverse of `position`."""
+    return math.exp(where_to) if orbit.equations.population[i] else where_to
+
+
+@compiled
+def true_value(orbit: Orbit, i: int) -> float:
+    return orbit.place.y[i] if orbit.place.leader[i] < 0 else math.exp(position(orbit, i))
+
+
+@compiled
+def unit(orbit: Orbit, i: int) -> float:
+    """The change in y[i] that counts as 100%."""
+    if orbit.equations.population[i]:
+        return orbit.place.y[i]
+    return orbit.size[i] if orbit.size[i] > 0.0 else 1.0
+
+
+@compiled
+def is_absent(orbit: Orbit, i: int) -> bool:
+    return orbit.equations.population[i] and orbit.place.y[i] == 0.0

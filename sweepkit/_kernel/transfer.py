@@ -1,0 +1,86 @@
+"""Move a run into a lane before a burst, and out again after it."""
+
+import math
+
+from sweepkit._kernel.compiler import compiled
+from sweepkit._kernel.dormancy import time_until_waking
+from sweepkit._kernel.layout import CURRENT, Bank, Orbit
+
+# A run at rest would otherwise lengthen its steps until time overflows.
+_LONGEST_STEP_PER_AGE = 1e3
+
+
+@compiled
+def load(bank: Bank, lane: int, orbit: Orbit) -> None:
+    place, section = orbit.place, orbit.section
+    bank.orbits[lane] = orbit
+    bank.origin[lane] = place.time
+    bank.stop[lane] = min(orbit.span, time_until_waking(orbit)) if place.sleepers else orbit.span
+    bank.step[lane] = place.step
+    bank.max_step[lane] = min(orbit.max_step, _LONGEST_STEP_PER_AGE * (orbit.age + place.step))
+    bank.blind_step[lane] = max(orbit.first_step, orbit.tolerance * orbit.age)
+    bank.tolerance[lane] = orbit.tolerance
+    bank.wants_turns[lane] = orbit.turns.wanted
+    bank.strobed[lane] = section.period > 0.0
+    bank.next_strobe[lane] = section.next_strobe - place.time
+    section.crossings = orbit.turns.recorded = 0
+    section.landed = False
+
+    n = bank.states
+    adjusted = place.sleepers > 0 or orbit.threshold > 0.0
+    for i in range(n):
+        bank.work[i, CURRENT, lane] = place.y[i]
+        bank.floor[i, lane] = orbit.floor[i]
+        bank.point[i, lane] = section.point[i]
+        bank.normal[i, lane] = section.normal[i]
+        adjusted |= place.dead[i]
+    if adjusted:
+        bank.adjusted = True
+        for i in range(n):
+            bank.shift[i, lane] = place.shift[i]
+            bank.alive[i, lane] = not place.dead[i]
+            if bank.equations.population[i] and place.leader[i] < 0 and not orbit.spared[i]:
+                bank.threshold[i, lane] = orbit.threshold
+    for j in range(bank.vectors):
+        for i in range(n):
+            bank.work[(j + 1) * n + i, CURRENT, lane] = orbit.tangent[j, i] if j < orbit.vectors else 0.0
+    for k in range(bank.equations.constants):
+        bank.constants[k, lane] = orbit.constants[k]
+
+
+@compiled
+def clear(bank: Bank, vectors: int) -> None:
+    """Make every lane idle, ready for `load`."""
+    bank.vectors = vectors
+    bank.rows = bank.states * (vectors + 1)
+    bank.function = bank.equations.tangents if vectors else bank.equations.rates
+    bank.adjusted = False
+    bank.time[...] = bank.stop[...] = 0.0
+    for i in range(bank.states):
+        bank.shift[i, ...] = bank.area[i, ...] = bank.peaks[i, ...] = 0.0
+        bank.alive[i, ...] = 1.0
+        bank.low[i, ...] = math.inf
+        bank.high[i, ...] = bank.threshold[i, ...] = -math.inf
+
+
+@compiled
+def unload(bank: Bank, lane: int, orbit: Orbit) -> None:
+    place, section, n = orbit.place, orbit.section, bank.states
+    orbit.advanced = bank.time[lane]
+    orbit.arrived = orbit.advanced >= orbit.span
+    orbit.age += orbit.advanced
+    section.next_strobe += section.crossings * section.period
+    if section.landed and orbit.advanced < bank.stop[lane]:  # the burst ended one step too soon
+        section.landed = False
+    place.time += orbit.advanced
+    place.step = bank.step[lane]
+    for i in range(n):
+        place.y[i] = bank.work[i, CURRENT, lane]
+        orbit.rate[i] = bank.work[i, 0, lane]
+        orbit.low[i] = bank.low[i, lane]
+        orbit.high[i] = bank.high[i, lane]
+        orbit.area[i] = bank.area[i, lane]
+        orbit.peaks[i] = bank.peaks[i, lane]
+    for j in range(orbit.vectors):
+        for i in range(n):
+            orbit.tangent[j, i] = bank.work[(j + 1) * n + i, CURRENT, lane]

@@ -1,0 +1,157 @@
+"""Keep a run integrable between bursts: deaths, troughs, stiffness, and the ways in which it can fail."""
+
+import math
+
+from sweepkit._kernel.compiler import compiled
+from sweepkit._kernel.dormancy import SLEEP_BELOW, fall_asleep, multiply, tend_sleepers, wake
+from sweepkit._kernel.layout import Orbit, new_matrix, new_vector
+from sweepkit._kernel.rates import fastest_rate, is_absent, linearise, true_value
+
+UNBOUNDED, SINGULAR, CHATTERING, UNDERFLOW = range(1, 5)  # values of `Orbit.failure`
+
+_HUGE = 1e100
+_TINY = 1e-280
+# Steps this short, relative to the run's age, for this many bursts on end, lead nowhere.
+_COLLAPSED_STEP = 1e-12
+_SLIDING_STEP = 1e-7
+_COLLAPSED_BURSTS = 12
+# In units of the fastest time scale: DOP853 is stable up to about 6, and an implicit step costs about 4 of its.
+_STIFF_STEP = 2.5
+_WORTHWHILE_STEP = 10.0
+_STIFFNESS_INTERVAL = 4  # bursts
+
+
+@compiled
+def begin(orbit: Orbit) -> None:
+    """Set up a run whose time, state and constants are in place."""
+    place, n = orbit.place, orbit.equations.states
+    orbit.bursts = orbit.failure = orbit.vectors = orbit.steps = place.sleepers = 0
+    orbit.collapsed_bursts = orbit.stiffness_votes = 0
+    orbit.next_stiffness_check = orbit.stiffness_patience = _STIFFNESS_INTERVAL
+    orbit.finished = orbit.brief = orbit.died = orbit.turns.wanted = place.implicit = False
+    orbit.age = orbit.section.period = orbit.section.next_strobe = 0.0
+    orbit.span = orbit.max_step = orbit.section.stop_after = math.inf
+    orbit.turns.recorded_state = -1
+
+    jacobian = new_matrix()
+    linearise(orbit, place.y, orbit.rate, jacobian)
+    speed, blind = 0.0, False
+    for i in range(n):
+        place.offset[i] = place.shift[i] = orbit.floor[i] = orbit.section.normal[i] = orbit.section.point[
+            i
+        ] = 0.0
+        place.leader[i] = -1
+        place.dead[i] = is_absent(orbit, i) and orbit.rate[i] < 0.0
+        orbit.woke[i] = orbit.spared[i] = False
+        orbit.size[i] = abs(place.y[i])
+        orbit.sleep_below[i] = SLEEP_BELOW
+        if not (place.dead[i] or math.isfinite(orbit.rate[i])):
+            orbit.failure = SINGULAR
+        if place.y[i] == 0.0:
+            blind = True
+        else:
+            speed = max(speed, abs(orbit.rate[i] / place.y[i]))
+    speed = max(speed, fastest_rate(orbit, jacobian))
+    orbit.first_step = place.step = (1e-6 if blind else 0.1) / (speed if 0.0 < speed < math.inf else 1e6)
+
+
+@compiled
+def upkeep(orbit: Orbit) -> None:
+    place = orbit.place
+    orbit.died = False
+    if place.sleepers:
+        tend_sleepers(orbit)
+    for i in range(orbit.equations.states):
+        if place.leader[i] < 0:
+            magnitude = max(orbit.high[i], -orbit.low[i])
+            orbit.size[i] = max(orbit.size[i], magnitude)
+            if magnitude > _HUGE:
+                orbit.failure = UNBOUNDED
+            if not orbit.equations.population[i]:
+                orbit.floor[i] = max(0.1 * magnitude, 1e-5 * orbit.size[i])
+        if orbit.equations.population[i] and place.y[i] > 0.0:
+            _tend_population(orbit, i)
+    _check_progress(orbit)
+    if orbit.bursts >= orbit.next_stiffness_check:
+        _choose_method(orbit)
+
+
+@compiled
+def _tend_population(orbit: Orbit, i: int) -> None:
+    y = orbit.place.y[i]
+    falling = orbit.rate[i] < 0.0 or orbit.high[i] > y
+    if orbit.threshold > 0.0 and falling and not orbit.spared[i] and true_value(orbit, i) < orbit.threshold:
+        _kill(orbit, i)
+    elif y < _TINY and orbit.rate[i] < 0.0:
+        if _hits_zero(orbit, i):
+            _kill(orbit, i)
+        else:
+            orbit.failure = UNDERFLOW
+    elif orbit.place.leader[i] >= 0:
+        return
+    elif y < -orbit.rate[i] * orbit.tolerance * orbit.age and _hits_zero(orbit, i):
+        _kill(orbit, i)
+    elif y < orbit.sleep_below[i] * orbit.size[i] and not fall_asleep(orbit, i):
+        orbit.sleep_below[i] = 1e-3 * y / orbit.size[i]
+
+
+@compiled
+def _hits_zero(orbit: Orbit, i: int) -> bool:
+    """Whether a falling population falls ever faster per head, and so reaches 0 in finite time."""
+    y, rates, jacobian = new_vector(), new_vector(), new_matrix()
+    for j in range(orbit.equations.states):
+        y[j] = orbit.place.y[j]
+    y[i] *= 1e-12
+    linearise(orbit, y, rates, jacobian)
+    return rates[i] / y[i] < 1.01 * orbit.rate[i] / orbit.place.y[i]
+
+
+@compiled
+def _kill(orbit: Orbit, i: int) -> None:
+    place = orbit.place
+    if place.leader[i] >= 0:
+        wake(orbit, place.leader[i])
+    multiply(orbit, i, 0.0)
+    place.dead[i] = orbit.died = True
+    place.step = max(place.step, orbit.tolerance * orbit.age)
+
+
+@compiled
+def _check_progress(orbit: Orbit) -> None:
+    place = orbit.place
+    limit = _SLIDING_STEP if orbit.equations.jumps else _COLLAPSED_STEP
+    if place.step > limit * orbit.age + 1e-200:
+        orbit.collapsed_bursts = 0
+        return
+    orbit.collapsed_bursts += 1
+    if orbit.collapsed_bursts < _COLLAPSED_BURSTS and place.step > 1e-200:
+        return
+    rates, jacobian = new_vector(), new_matrix()
+    linearise(orbit, place.y, rates, jacobian)
+    if orbit.equations.jumps and fastest_rate(orbit, jacobian) * place.step < 1e-4:
+        orbit.failure = CHATTERING
+    elif place.step <= _COLLAPSED_STEP * orbit.age + 1e-200:
+        orbit.failure = SINGULAR
+        for i in range(orbit.equations.states):
+            if rates[i] * place.step / place.y[i] > 1e-3 and abs(place.y[i]) >= 0.5 * orbit.size[i]:
+                orbit.failure = UNBOUNDED
+
+
+@compiled
+def _choose_method(orbit: Orbit) -> None:
+    """Go implicit when stability limits the step, and back, for ever longer, when that does not pay."""
+    place = orbit.place
+    rates, jacobian = new_vector(), new_matrix()
+    linearise(orbit, place.y, rates, jacobian)
+    reach = min(place.step, orbit.max_step) * fastest_rate(orbit, jacobian)
+    orbit.next_stiffness_check = orbit.bursts + _STIFFNESS_INTERVAL
+    misplaced = reach < _WORTHWHILE_STEP if place.implicit else reach > _STIFF_STEP
+    orbit.stiffness_votes = orbit.stiffness_votes + 1 if misplaced else 0
+    if place.implicit and not misplaced:
+        orbit.stiffness_patience = _STIFFNESS_INTERVAL
+    if orbit.stiffness_votes >= 2:
+        orbit.stiffness_votes = 0
+        place.implicit = not place.implicit
+        if not place.implicit:
+            orbit.stiffness_patience *= 2
+            orbit.next_stiffness_check = orbit.bursts + orbit.stiffness_patience

@@ -1,0 +1,276 @@
+"""A cycle: Newton's method closes the orbit from where the run is, and its multipliers are stable.
+
+An attempt works on a copy of the run's place. If it fails, the run goes on as if nothing had happened.
+"""
+
+import math
+
+from sweepkit._kernel.compiler import compiled
+from sweepkit._kernel.dormancy import add_phantoms, multiply
+from sweepkit._kernel.events import pass_through, start_turns
+from sweepkit._kernel.forcing import STEPS_PER_FORCING
+from sweepkit._kernel.layout import Vector, new_flags, new_vector
+from sweepkit._kernel.rates import is_absent, position
+from sweepkit._verdict.cycle_report import report_cycle
+from sweepkit._verdict.floquet import ReturnMap, linearise_return, new_return_map, newton_correction
+from sweepkit._verdict.recurrence import flow_direction, set_plane, stretch
+from sweepkit._verdict.state import SHOOTING, WATCHING, Job, Run
+from sweepkit._verdict.windows import position_unit
+
+# All as shares of the oscillation's range.
+_REACH = 0.1  # of all corrections together
+_CONVERGED = 3e-6
+_CLOSED = 1e-7
+_MAY_BE_HALF = 3e-3  # a miss this small at an unstable cycle suggests one of twice the period
+
+_NEUTRAL = 1e-6  # a multiplier this close to the unit circle neither attracts nor repels
+_MOST_PASSES = 12
+_MOST_DOUBLINGS = 4
+_THINNING = 1e-12
+_POWER_LAW_THINNING = 1e-4  # rare enough to tell the sign, common enough to change in a double
+
+UNDER_WAY, FAILED, FOUND = range(3)
+
+
+@compiled
+def start_shooting(job: Job, run: Run) -> None:
+    shot, search = run.shot, run.recurrence
+    shot.checkpoint = run.place
+    shot.doublings = 0
+    shot.slack = 0.3 * search.period / search.crossings_in_period
+    run.stage = SHOOTING
+    run.tolerance = max(0.01 * job.tolerance, 1e-14)
+    run.max_step = run.forcing / (2 * STEPS_PER_FORCING) if run.forcing > 0.0 else math.inf
+    run.section.period = 0.0
+    _start_attempt(run, search.crossings_in_period * run.forcing if run.forcing > 0.0 else search.period)
+
+
+@compiled
+def shoot(job: Job, run: Run) -> int:
+    """Carry on after a burst. Returns UNDER_WAY, FAILED or FOUND."""
+    shot = run.shot
+    shot.elapsed += run.advanced
+    shot.steps += run.steps
+    shot.stiff |= run.place.implicit
+    for i in range(run.equations.states):
+        shot.area[i] += run.area[i]
+    overdue = run.arrived and run.forcing == 0.0
+    if run.failure or run.died or overdue or shot.steps > 8 * run.watched + 4096:
+        outcome = _try_next_divisor(run) if shot.confirmed else FAILED
+    elif run.arrived or (run.section.landed and _is_back(run)):
+        outcome = _end_pass(job, run)
+    else:
+        _aim(run)
+        outcome = UNDER_WAY
+    run.failure = 0
+    if outcome != UNDER_WAY:
+        run.place = shot.on_cycle if outcome == FOUND else shot.checkpoint
+        run.stage, run.tolerance = WATCHING, job.tolerance
+        run.span = run.section.stop_after = math.inf
+        run.max_step = run.forcing / STEPS_PER_FORCING if run.forcing > 0.0 else math.inf
+        run.turns.wanted = False
+        for i in range(run.equations.states):
+            run.woke[i] = run.spared[i] = False
+    return outcome
+
+
+@compiled
+def _start_attempt(run: Run, period: float) -> None:
+    shot, phantom = run.shot, new_flags()
+    shot.period = period
+    shot.passes = shot.divisor = 0
+    shot.moved, shot.correction = 0.0, math.inf
+    shot.thinned = shot.algebraic = shot.confirmed = shot.stiff = False
+    add_phantoms(run, phantom)
+    for i in range(run.equations.states):
+        shot.lost[i] = run.fading[i] or phantom[i]
+        shot.own_decline[i] = math.nan if phantom[i] or run.phantom[i] or is_absent(run, i) else 0.0
+    if run.forcing == 0.0:
+        flow_direction(run, shot.lost, shot.normal)
+    _start_pass(run)
+
+
+@compiled
+def _start_pass(run: Run) -> None:
+    shot, n = run.shot, run.equations.states
+    shot.elapsed, shot.steps = 0.0, 0
+    run.vectors = n
+    for i in range(n):
+        shot.start[i] = position(run, i)
+        shot.area[i] = 0.0
+        run.spared[i] = shot.lost[i]
+        if shot.lost[i] or run.forcing > 0.0:
+            shot.normal[i] = 0.0
+        for j in range(n):
+            run.tangent[j, i] = stretch(run, i) if i == j and not shot.lost[i] else 0.0
+    set_plane(run, shot.normal)
+    start_turns(run)
+    _aim(run)
+
+
+@compiled
+def _aim(run: Run) -> None:
+    shot = run.shot
+    run.span = shot.period - shot.elapsed
+    if run.forcing == 0.0:
+        run.section.stop_after = run.span - shot.slack
+        run.span += shot.slack
+
+
+@compiled
+def _is_back(run: Run) -> bool:
+    """A plane can cut a cycle in several places."""
+    for i in range(run.equations.states):
+        if not (run.shot.lost[i] or abs(position(run, i) - run.shot.start[i]) < 3.0 * _REACH * run.scale[i]):
+            return False
+    return True
+
+
+@compiled
+def _end_pass(job: Job, run: Run) -> int:
+    shot, returned, correction = run.shot, new_return_map(), new_vector()
+    linearise_return(job, run, returned)
+    noise = _noise(run, returned)
+    if shot.divisor:
+        if not returned.miss < 0.3 * _CONVERGED + 0.2 * shot.correction + noise:
+            return _try_next_divisor(run)
+        shot.divisor, shot.correction = 0, math.inf
+    if shot.passes == 0:
+        if _drop_slow_species(run, returned):
+            linearise_return(job, run, returned)
+        shot.first_miss = run.closest_miss = returned.miss
+    shot.passes += 1
+
+    # Tangents do not see a jump in the equations, and a neutral cycle has neighbours just as good.
+    if run.equations.jumps or abs(returned.radius - 1.0) < _NEUTRAL:
+        size, converged = 0.0, True
+        healthy = shot.first_miss < _CLOSED + noise and shot.moved < _CONVERGED
+        for a in range(returned.count):
+            correction[a] = returned.gap[a]
+    else:
+        size = newton_correction(run, returned, False, correction)
+        converged = size < _CONVERGED or (returned.miss < noise and size < 0.2 * _REACH)
+        shrinking = converged or size < 0.75 * shot.correction or shot.passes <= 2
+        healthy = returned.radius < 1.0 and shot.moved + size < _REACH and shrinking
+    if not healthy or shot.passes > _MOST_PASSES:
+        return FOUND if shot.confirmed else _try_double(run, returned)
+    shot.moved += size
+    shot.correction = size
+    shot.period = shot.elapsed + returned.delay
+    for a in range(returned.count):
+        shot.period += returned.lag[a] * correction[a] if size > 0.0 else 0.0
+
+    exclusion = _check_lost(run)
+    if exclusion == FAILED:
+        return FOUND if shot.confirmed else FAILED
+    if converged and exclusion == FOUND:
+        for a in range(returned.count):
+            pass_through(run, returned.index[a], position(run, returned.index[a]))
+        report_cycle(job, run, returned)
+        _move_start(run, returned, correction)
+        shot.confirmed, shot.on_record, shot.on_cycle = True, shot.period, run.place
+        return _try_next_divisor(run)
+    _move_start(run, returned, correction)
+    _start_pass(run)
+    return UNDER_WAY
+
+
+@compiled
+def _noise(run: Run, returned: ReturnMap) -> float:
+    """The miss that the integrator's own error can cause."""
+    noise = 0.0
+    for a in range(returned.count):
+        i = returned.index[a]
+        noise = max(noise, 30.0 * run.tolerance * position_unit(run, i) / run.scale[i])
+    return noise * (1.0 + run.shot.steps / 256.0)
+
+
+@compiled
+def _move_start(run: Run, returned: ReturnMap, correction: Vector) -> None:
+    """Take the survivors from the end of the pass to its corrected start. The lost go on from where they are."""
+    place, moves = run.place, new_vector()
+    for i in range(run.equations.states):
+        moves[i] = 0.0
+    for a in range(returned.count):
+        i = returned.index[a]
+        moves[i] = run.shot.start[i] + correction[a] * run.scale[i] - position(run, i)
+    for i in range(run.equations.states):
+        shared = moves[place.leader[i]] if place.leader[i] >= 0 else 0.0
+        place.offset[i] += shared
+        place.y[i] = (
+            place.y[i] * math.exp(moves[i] - shared) if run.equations.population[i] else place.y[i] + moves[i]
+        )
+
+
+@compiled
+def _drop_slow_species(run: Run, returned: ReturnMap) -> bool:
+    """Count as lost, to be tested, a species that is far from gone but that Newton sends toward 0."""
+    correction, leaving, any_leaving = new_vector(), new_flags(), False
+    newton_correction(run, returned, True, correction)
+    for a in range(returned.count):
+        i = returned.index[a]
+        leaving[a] = (
+            run.equations.population[i] and returned.gap[a] < 0.0 and correction[a] * run.scale[i] < -0.3
+        )
+        any_leaving |= leaving[a]
+        if not (leaving[a] or abs(correction[a]) < 0.5 * _REACH):
+            return False
+    for a in range(returned.count):
+        run.shot.lost[returned.index[a]] = leaving[a]
+    return any_leaving
+
+
+@compiled
+def _check_lost(run: Run) -> int:
+    """Whether the lost species decline on the cycle when rare, as they did in the run itself."""
+    shot, outcome, algebraic = run.shot, FOUND, False
+    for i in range(run.equations.states):
+        if not shot.lost[i] or is_absent(run, i):
+            continue
+        own, decline = shot.own_decline[i] * shot.elapsed, position(run, i) - shot.start[i]
+        if math.isnan(own):  # a phantom, which needs a pass or two to settle
+            outcome = UNDER_WAY if shot.passes < 3 else outcome
+        elif not shot.thinned:
+            if not decline < 0.0:
+                return FAILED
+            shot.own_decline[i] = decline / shot.elapsed
+            multiply(run, i, _THINNING if run.place.leader[i] < 0 else 1.0)
+            outcome = UNDER_WAY
+        elif abs(decline) < -1e-9 * own + 1e-13 and not shot.algebraic:
+            multiply(run, i, _POWER_LAW_THINNING / _THINNING)
+            algebraic, outcome = True, UNDER_WAY
+        elif not (0.5 < own / decline < 2.0 or (shot.algebraic and 0.01 * own < decline < 0.0)):
+            return FAILED
+    shot.thinned = True
+    shot.algebraic |= algebraic
+    return outcome
+
+
+@compiled
+def _try_double(run: Run, returned: ReturnMap) -> int:
+    shot = run.shot
+    flips = returned.count > 0 and returned.multipliers.real[returned.count - 1] < -0.9
+    if not (flips and shot.first_miss < _MAY_BE_HALF and shot.doublings < _MOST_DOUBLINGS):
+        return FAILED
+    shot.doublings += 1
+    run.place = shot.checkpoint
+    _start_attempt(run, 2.0 * shot.period)
+    return UNDER_WAY
+
+
+@compiled
+def _try_next_divisor(run: Run) -> int:
+    """The least period divides the one on record by a factor of its number of maxima."""
+    shot = run.shot
+    while shot.divisor > 1 and shot.maxima % shot.divisor == 0:
+        shot.maxima //= shot.divisor
+    if shot.maxima <= 1:
+        return FOUND
+    shot.divisor = 2
+    while shot.maxima % shot.divisor:
+        shot.divisor += 1
+    run.place = shot.on_cycle
+    shot.period = shot.on_record / shot.divisor
+    shot.slack = min(shot.slack, 0.01 * shot.period)
+    _start_pass(run)
+    return UNDER_WAY

@@ -1,0 +1,88 @@
+"""Read a cycle's figures off the pass that closed it."""
+
+import math
+
+from sweepkit._kernel.compiler import compiled
+from sweepkit._kernel.layout import new_matrix, new_vector
+from sweepkit._kernel.rates import is_absent, linearise, position, value_at
+from sweepkit._verdict.floquet import ReturnMap
+from sweepkit._verdict.linear import eigenvalues, modulus, new_eigenvalues, sort_descending
+from sweepkit._verdict.regimes import Regime
+from sweepkit._verdict.report import equilibrium_regime, report, report_lost, report_survivor
+from sweepkit._verdict.state import Job, Run
+from sweepkit._verdict.windows import position_unit
+
+_CONSTANT = 1e-7  # a forced run with a smaller relative range is at rest
+_CONSTANT_BESIDE_POWER_LAW = 1e-4  # the dying species is then kept at a level that still stirs the others
+_RESOLVED = 1e-5  # a multiplier smaller than this share of the largest is lost in the integrator's error
+
+
+@compiled
+def report_cycle(job: Job, run: Run, returned: ReturnMap) -> None:
+    shot, turns = run.shot, run.turns
+    constant = _CONSTANT_BESIDE_POWER_LAW if shot.algebraic else _CONSTANT
+    widest, order, shot.maxima = constant, 0, 0
+    fastest_loss = -math.inf
+    for i in range(run.equations.states):
+        if shot.lost[i]:
+            rate = _invasion_rate(run, i)
+            report_lost(job, run, i, rate)
+            if not math.isnan(shot.own_decline[i]):
+                fastest_loss = max(fastest_loss, rate)
+            continue
+        low, high = value_at(run, i, turns.low[i]), value_at(run, i, turns.high[i])
+        report_survivor(job, run, i, value_at(run, i, shot.start[i]), low, high, shot.area[i] / shot.elapsed)
+        extent, maxima = (turns.high[i] - turns.low[i]) / position_unit(run, i), (turns.reversals[i] + 1) // 2
+        if order == 0 and extent > constant:
+            order = maxima
+        if extent > widest:
+            widest, shot.maxima = extent, maxima
+
+    exponent, error = 0.0, 0.0
+    if run.forcing > 0.0:
+        exponent, error = _forced_exponent(job, run, returned)
+        exponent = max(exponent, fastest_loss)
+    at_rest = run.forcing > 0.0 and shot.maxima == 0
+    report(job, run, equilibrium_regime(job, run) if at_rest else Regime.PERIODIC.value, exponent, error)
+    job.results.period[run.index] = math.nan if at_rest else shot.period
+    job.results.cycle_order[run.index] = 0 if at_rest else order
+    _keep_resolved_exponents(run, returned)
+
+
+@compiled
+def _invasion_rate(run: Run, i: int) -> float:
+    if is_absent(run, i):
+        return math.nan
+    decline = (position(run, i) - run.shot.start[i]) / run.shot.elapsed
+    return 0.0 if abs(decline) < -0.01 * run.shot.own_decline[i] else decline
+
+
+@compiled
+def _forced_exponent(job: Job, run: Run, returned: ReturnMap) -> tuple[float, float]:
+    """The leading Floquet exponent and its error."""
+    contraction = math.log(returned.radius)
+    if returned.count == 0 or contraction > -min(2.0 * run.shot.steps, 300.0):
+        return contraction / run.shot.elapsed, 0.0
+    # It contracts within a step, so the run follows the forcing at rest. Only the present rate is at hand.
+    rates, jacobian, found = new_vector(), new_matrix(), new_eigenvalues()
+    linearise(run, run.place.y, rates, jacobian)
+    for a in range(returned.count):
+        for b in range(returned.count):
+            jacobian[a, b] = jacobian[returned.index[a], returned.index[b]]
+    eigenvalues(job.lapack_eigenvalues, jacobian, returned.count, found)
+    return found.real[0], abs(found.real[0])
+
+
+@compiled
+def _keep_resolved_exponents(run: Run, returned: ReturnMap) -> None:
+    spectrum = run.spectrum
+    spectrum.resolved = 0
+    largest = returned.radius
+    if run.forcing == 0.0:
+        spectrum.known[0], spectrum.resolved, largest = 0.0, 1, 1.0
+    for k in range(returned.count):
+        size = modulus(returned.multipliers, k)
+        if size > _RESOLVED * max(largest, 1e-20) and spectrum.resolved < returned.count:
+            spectrum.known[spectrum.resolved] = math.log(size) / run.shot.elapsed
+            spectrum.resolved += 1
+    sort_descending(spectrum.known, spectrum.resolved)

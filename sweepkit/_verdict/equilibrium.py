@@ -1,0 +1,221 @@
+"""An equilibrium: Newton converges, the eigenvalues are stable, nobody invades, and the run is closing in."""
+
+import math
+
+from sweepkit._kernel.compiler import compiled
+from sweepkit._kernel.layout import Vector, new_flags, new_vector
+from sweepkit._kernel.rates import is_absent, unit
+from sweepkit._verdict.exclusion import Missing, are_lost, measure_invasion, new_missing
+from sweepkit._verdict.face import Face, bend, new_face, newton_step, relax
+from sweepkit._verdict.focus import find_normal_form, jump_to_cycle, new_focus, spirals_in
+from sweepkit._verdict.linear import (
+    Eigenvalues,
+    eigenvalues,
+    factor,
+    modulus,
+    new_eigenvalues,
+    new_factors,
+    norm,
+    solve,
+)
+from sweepkit._verdict.regimes import Reason, Regime
+from sweepkit._verdict.report import (
+    equilibrium_regime,
+    report,
+    report_failure,
+    report_lost,
+    report_spectrum,
+    report_survivor,
+)
+from sweepkit._verdict.state import Job, Run
+from sweepkit._verdict.windows import restart_windows
+
+_NEAR = 0.15  # relative; a population that Newton would cut by more is taken to be on its way out
+_NEUTRAL = 1e-11  # a real part this small, relative to the largest eigenvalue, is 0
+_RINGING = 4.0  # |eigenvalue| / |real part| above which a focus is weakly damped
+_STILL = 1e-7
+
+
+@compiled
+def look_for_equilibrium(job: Job, run: Run) -> None:
+    face, missing, found, offset = new_face(), new_missing(), new_eigenvalues(), new_vector()
+    run.max_step = math.inf
+    # On a line of equilibria Newton cannot tell a species' decline from a move along the line.
+    chosen = _choose_face(run, face, missing, 0.0) or _choose_face(run, face, missing, _STILL)
+    if not (chosen and relax(run, face, _NEAR)):
+        return
+    for a in range(face.count):
+        i = face.index[a]
+        offset[a] = (run.place.y[i] - face.x[i]) / face.unit[i]
+        if run.equations.population[i] and face.x[i] < max(run.threshold, 0.5 * face.unit[i]):
+            return
+    eigenvalues(job.lapack_eigenvalues, face.block, face.count, found)
+    fastest, decay = 0.0, -found.real[0] if face.count else math.inf
+    for k in range(face.count):
+        fastest = max(fastest, modulus(found, k))
+    measure_invasion(job, run, face, missing)
+    if not are_lost(run, face, missing, decay):
+        return
+
+    push = _push(run, face, missing, decay)
+    if not decay >= -_NEUTRAL * fastest:
+        _leave_unstable(job, run, face, found, offset, push)
+    elif (
+        (decay > _NEUTRAL * fastest and _in_linear_regime(run, face, found, offset, push))
+        or _is_still(run, face, offset)
+        or _spirals_in(run, face, found, offset, push)
+    ):
+        _report(job, run, face, missing, found, _NEUTRAL * fastest)
+
+
+@compiled
+def _choose_face(run: Run, face: Face, missing: Missing, negligible: float) -> bool:
+    """Split the states by one Newton step: survivors barely move, and the lost head for 0.
+
+    A falling population below `negligible` times its size stays out of that step and counts as lost.
+    """
+    n, y = run.equations.states, run.place.y
+    leaving, left_out = new_flags(), 0
+    face.count = missing.count = 0
+    for i in range(n):
+        face.x[i], face.unit[i] = y[i], unit(run, i)
+        leaving[i] = (
+            run.equations.population[i] and 0.0 < y[i] < negligible * run.size[i] and run.rate[i] < 0.0
+        )
+        left_out += leaving[i]
+        if not (leaving[i] or is_absent(run, i)):
+            face.index[face.count] = i
+            face.count += 1
+    if negligible > 0.0 and not left_out:
+        return False
+    newton_step(run, face)
+    for i in range(n):
+        missing.rate[i] = face.rates[i]
+        if leaving[i]:
+            slope = 0.0
+            for j in range(n):
+                slope += face.jacobian[i, j] * y[j] if leaving[j] else 0.0
+            missing.step[i] = -face.rates[i] / slope
+    for a in range(face.count):
+        i, step = face.index[a], face.step[a]
+        missing.step[i] = step
+        leaving[i] = run.equations.population[i] and step < -_NEAR and face.rates[i] < 0.0
+        if not leaving[i] and (run.place.leader[i] >= 0 or not abs(step) <= _NEAR):
+            return False
+    face.count = 0
+    for i in range(n):
+        if leaving[i] or is_absent(run, i):
+            face.x[i] = 0.0
+            missing.index[missing.count] = i
+            missing.count += 1
+        else:
+            face.index[face.count] = i
+            face.count += 1
+    return True
+
+
+@compiled
+def _push(run: Run, face: Face, missing: Missing, decay: float) -> float:
+    """How far, relatively, what remains of the lost species can still move the survivors."""
+    push = 0.0
+    for b in range(missing.count):
+        j = missing.index[b]
+        if run.place.y[j] > 0.0:
+            for a in range(face.count):
+                force = abs(missing.jacobian[face.index[a], j]) * run.place.y[j] / face.unit[face.index[a]]
+                push = max(push, force / max(abs(decay), -missing.invasion[j]))
+    return push
+
+
+@compiled
+def _in_linear_regime(run: Run, face: Face, found: Eigenvalues, offset: Vector, push: float) -> bool:
+    """Whether the nonlinear terms are too weak to undo the damping, here and where the run goes next."""
+    ringing = 1.0
+    for k in range(face.count):
+        ringing = max(ringing, -modulus(found, k) / found.real[k])
+    distance = norm(offset, face.count)
+    if push > _NEAR or (distance + push) * ringing > (0.6 if run.equations.smooth else 0.01):
+        return False
+    if face.count == 0:
+        return True
+    if not bend(run, face, offset) * ringing < 0.2:
+        return False
+    # One long implicit step of the linear flow: a state that enters linearly may yet carry the run far.
+    lu, ahead, speed = new_factors(), new_vector(), modulus(found, 0)
+    for a in range(face.count):
+        ahead[a] = 1.5 * speed * offset[a]
+        for b in range(face.count):
+            lu.entries[a, b] = (speed if a == b else 0.0) - face.block[a, b]
+    factor(lu, face.count)
+    solve(lu, ahead)
+    return bend(run, face, ahead) * ringing < 0.2
+
+
+@compiled
+def _is_still(run: Run, face: Face, offset: Vector) -> bool:
+    """Whether the run has sat on the point for much of its life: the evidence where eigenvalues are 0."""
+    if norm(offset, face.count) > 10.0 * _STILL or run.closed.duration < 0.1 * run.age:
+        return False
+    for a in range(face.count):
+        i = face.index[a]
+        extent = run.closed.high[i] - run.closed.low[i]
+        if not extent <= (_STILL if run.equations.population[i] else _STILL * face.unit[i]):
+            return False
+    return True
+
+
+@compiled
+def _is_lone_focus(run: Run, face: Face, found: Eigenvalues, offset: Vector, push: float) -> bool:
+    """Whether one weakly damped pair is all that is left of the approach."""
+    if face.count < 2 or not run.equations.smooth or push > 0.2 * norm(offset, face.count):
+        return False
+    for k in range(2, face.count):
+        if not found.real[k] < -max(3.0 * abs(found.real[0]), 0.01 * abs(found.imag[0])):
+            return False
+    return modulus(found, 0) > _RINGING * abs(found.real[0])
+
+
+@compiled
+def _spirals_in(run: Run, face: Face, found: Eigenvalues, offset: Vector, push: float) -> bool:
+    if not _is_lone_focus(run, face, found, offset, push):
+        return False
+    focus = new_focus()
+    focus.rate, focus.frequency = found.real[0], abs(found.imag[0])
+    return find_normal_form(run, face, offset, focus) and spirals_in(focus)
+
+
+@compiled
+def _leave_unstable(job: Job, run: Run, face: Face, found: Eigenvalues, offset: Vector, push: float) -> None:
+    # A long implicit step would damp the instability.
+    if norm(offset, face.count) < 1e-4:
+        run.max_step = 1.0 / modulus(found, 0)
+    if _is_still(run, face, offset) and found.real[0] * run.closed.duration > 100.0:
+        report_failure(job, run, Regime.UNDECIDED.value, Reason.UNSTABLE_REST.value)
+    elif not run.jumped and abs(found.imag[0]) > 100.0 * found.real[0]:
+        focus = new_focus()
+        focus.rate, focus.frequency = found.real[0], abs(found.imag[0])
+        if _is_lone_focus(run, face, found, offset, push) and find_normal_form(run, face, offset, focus):
+            run.jumped = jump_to_cycle(run, face, focus)
+            if run.jumped:
+                restart_windows(run)
+
+
+@compiled
+def _report(job: Job, run: Run, face: Face, missing: Missing, found: Eigenvalues, neutral: float) -> None:
+    exponents = new_vector()
+    for a in range(face.count):
+        i = face.index[a]
+        x = face.x[i] if abs(face.x[i]) > 1e-13 * face.unit[i] else 0.0
+        report_survivor(job, run, i, x, x, x, x)
+        exponents[a] = found.real[a] if abs(found.real[a]) > neutral else 0.0
+    for a in range(missing.count):
+        i = missing.index[a]
+        report_lost(job, run, i, missing.invasion[i])
+        exponents[face.count + a] = -math.inf if run.place.dead[i] else missing.exponents[a]
+    leading = -math.inf
+    for k in range(run.equations.states):
+        leading = max(leading, exponents[k])
+    report(job, run, equilibrium_regime(job, run), leading, 0.0)
+    if job.spectrum:
+        report_spectrum(job, run, exponents)
+    run.finished = True

@@ -1,0 +1,34 @@
+"""Unbounded growth that is too slow to overflow: a state that sets a new record in every window."""
+
+from sweepkit._kernel.compiler import compiled
+from sweepkit._verdict.state import Run
+
+_STREAK = 8  # windows, over which the run has aged 25-fold in steps
+_OUTGROWN = 1e6
+_LEAST_STEPS = 10_000
+
+
+@compiled
+def note_growth(run: Run) -> None:
+    """After a window: extend the streak if the largest state gained no less than in the window before."""
+    largest = 0.0
+    for i in range(run.equations.states):
+        largest = max(largest, run.size[i])
+    gain = largest - run.record_size
+    run.growth_streak = run.growth_streak + 1 if gain > 0.9 * run.growth_gain and gain > 1e-3 * largest else 0
+    run.growth_gain, run.record_size = gain, largest
+    if run.early_size == 0.0:
+        run.early_size = largest
+
+
+@compiled
+def grows_without_bound(run: Run, at_the_end: bool) -> bool:
+    """An invader also grows for a long time, so a population must first outgrow the whole system by far."""
+    if run.growth_streak < _STREAK:
+        return False
+    if run.record_size > _OUTGROWN * run.early_size:
+        return at_the_end or run.watched > _LEAST_STEPS
+    for i in range(run.equations.states):
+        if run.size[i] >= run.record_size and not run.equations.population[i]:
+            return (at_the_end and run.watched > _LEAST_STEPS) or run.age > 1e100
+    return run.age > 1e100

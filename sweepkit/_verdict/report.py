@@ -1,0 +1,72 @@
+"""Write a run's verdict into the results, which start out as NaN or 0."""
+
+import math
+
+from sweepkit._kernel.compiler import compiled
+from sweepkit._kernel.layout import Vector
+from sweepkit._kernel.rates import true_value
+from sweepkit._verdict.linear import sort_descending
+from sweepkit._verdict.regimes import Regime
+from sweepkit._verdict.state import Job, Run
+
+
+@compiled
+def slot(run: Run, i: int) -> int:
+    return run.index * run.equations.states + i
+
+
+@compiled
+def report(job: Job, run: Run, regime: int, exponent: float, error: float) -> None:
+    results = job.results
+    results.regime[run.index] = regime
+    results.lyapunov[run.index] = exponent
+    results.lyapunov_error[run.index] = error
+    results.elapsed[run.index] = run.age
+
+
+@compiled
+def report_survivor(
+    job: Job, run: Run, i: int, final: float, low: float, high: float, average: float
+) -> None:
+    results, k = job.results, slot(run, i)
+    results.survives[k] = run.equations.population[i]
+    results.final[k], results.minimum[k], results.maximum[k], results.average[k] = final, low, high, average
+
+
+@compiled
+def report_lost(job: Job, run: Run, i: int, invasion_rate: float) -> None:
+    report_survivor(job, run, i, 0.0, 0.0, 0.0, 0.0)
+    job.results.survives[slot(run, i)] = False
+    if run.place.dead[i]:  # the threshold leaves no rate; an end in finite time is an infinite one
+        invasion_rate = math.nan if run.threshold > 0.0 else -math.inf
+    job.results.invasion_rate[slot(run, i)] = invasion_rate
+
+
+@compiled
+def report_failure(job: Job, run: Run, regime: int, reason: int) -> None:
+    report(job, run, regime, math.nan, math.nan)
+    job.results.reason[run.index] = reason
+    for i in range(run.equations.states):
+        job.results.final[slot(run, i)] = true_value(run, i)
+    run.finished = True
+
+
+@compiled
+def report_spectrum(job: Job, run: Run, exponents: Vector) -> None:
+    sort_descending(exponents, run.equations.states)
+    for k in range(run.equations.states):
+        job.results.lyapunov_spectrum[slot(run, k)] = exponents[k]
+
+
+@compiled
+def equilibrium_regime(job: Job, run: Run) -> int:
+    """Which kind of equilibrium the survivors on record make."""
+    populations = survivors = 0
+    for i in range(run.equations.states):
+        populations += run.equations.population[i]
+        survivors += job.results.survives[slot(run, i)] > 0.0
+    if populations == 0:
+        return Regime.EQUILIBRIUM.value
+    if survivors == populations:
+        return Regime.COEXISTENCE.value
+    return Regime.BOUNDARY_POINT.value if survivors else Regime.EXTINCTION.value

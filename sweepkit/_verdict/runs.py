@@ -1,0 +1,75 @@
+"""Classify a block of runs: arrays in, arrays out."""
+
+import math
+from functools import cache
+
+import numpy as np
+from numba.extending import get_cython_function_address
+
+from sweepkit._kernel.codegen import compile_equations
+from sweepkit._kernel.compiler import address_of
+from sweepkit._kernel.driver import compile_driver, run_task
+from sweepkit._kernel.forcing import forcing_period, require_period
+from sweepkit._model.system import System
+from sweepkit._verdict.outputs import OUTPUTS
+from sweepkit._verdict.settings import Settings
+from sweepkit._verdict.state import Job, Run
+from sweepkit._verdict.watcher import watch
+
+BUDGET = 2_000_000  # steps for each run, at an effort of 1
+_BATCH_LENGTH = 36  # oscillations, so that chaos is measured over about a thousand
+
+
+@cache
+def _watcher() -> int:
+    return address_of(watch, Job, Run)
+
+
+@cache
+def _lapack_eigenvalues() -> int:
+    return int(get_cython_function_address("scipy.linalg.cython_lapack", "dgeev"))
+
+
+def prepare(system: System) -> None:
+    """Compile or load all that `classify_runs` needs, and refuse a model that it cannot classify."""
+    require_period(system)
+    compile_equations(system)
+    compile_driver()
+    _watcher()
+
+
+def classify_runs(
+    system: System,
+    parameters: np.ndarray,
+    initial: np.ndarray,
+    settings: Settings,
+    cancel: np.ndarray | None = None,
+) -> dict[str, np.ndarray]:
+    """Every output, for one run a row of `parameters` and `initial`.
+
+    Setting the int8 `cancel[0]` from another thread ends the call early, with unfinished runs pending.
+    """
+    runs, states = len(initial), len(system.states)
+    wanted = [
+        output for output in OUTPUTS.values() if settings.spectrum or output.name != "lyapunov_spectrum"
+    ]
+    results = {o.name: np.full((runs, states) if o.dimension else runs, float(o.fill)) for o in wanted}
+    periods = forcing_period(system, np.broadcast_to(parameters, (runs, len(system.parameters))))
+
+    job = Job.allocate()
+    job["watcher"] = _watcher()
+    job["lapack_eigenvalues"] = _lapack_eigenvalues()
+    job["tolerance"] = settings.tolerance
+    job["threshold"] = settings.extinction_threshold or 0.0
+    job["spectrum"] = settings.spectrum
+    job["budget"] = round(BUDGET * settings.effort)
+    # The root, so that more effort both outlasts longer transients and leaves more steps for each oscillation.
+    job["batch_length"] = _BATCH_LENGTH * math.sqrt(max(settings.effort, 1.0))
+    job["forcing_periods"] = periods.ctypes.data
+    for name, values in results.items():
+        job["results"][name] = values.ctypes.data
+    run_task(job, Run, system, parameters, initial, cancel=cancel)
+
+    if any(system.populations):
+        results["persistent"] = results["survives"][:, system.populations].all(axis=1)
+    return {output.name: results[output.name].astype(output.dtype, copy=False) for output in wanted}

@@ -1,0 +1,146 @@
+"""What the rules remember about a run, and where they put their verdicts."""
+
+from typing import Annotated, Any
+
+from sweepkit._kernel.driver import Task
+from sweepkit._kernel.layout import Flags, Floats, Indices, Orbit, Place, Vector
+from sweepkit._kernel.memory import Struct, array
+from sweepkit._model.system import MAX_STATES
+from sweepkit._verdict.outputs import OUTPUTS
+
+WATCHING, SHOOTING, SPECTRUM = range(3)  # values of `Run.stage`
+
+BATCHES = 32
+
+# One array of doubles for each output.
+Results: Any = type("Results", (Struct,), {"__annotations__": dict.fromkeys(OUTPUTS, Floats)})
+
+
+class Job(Task):
+    budget: int  # steps for each run
+    batch_length: float  # oscillations in each batch of an exponent, at first
+    spectrum: bool
+    lapack_eigenvalues: int  # the address of dgeev
+    forcing_periods: Floats
+    results: Results
+
+
+class Extent(Struct):
+    """The range of each state over a stretch of a run. While it is open, see `windows.include`."""
+
+    duration: float
+    low: Vector
+    high: Vector
+    area: Vector
+    peaks: Vector
+
+
+class Recurrence(Struct):
+    """The closest return so far to the point where the window began."""
+
+    searching: bool
+    elapsed: float
+    crossings: int
+    distance: float
+    period: float
+    crossings_in_period: int
+    anchor: Vector
+
+
+class Shot(Struct):
+    """An attempt to converge on a cycle, one pass round it at a time."""
+
+    period: float
+    slack: float  # a return counts within this time of the period
+    elapsed: float  # in this pass
+    steps: int  # in this pass
+    passes: int
+    doublings: int
+    moved: float  # by all of Newton's corrections together
+    correction: float  # the last one
+    first_miss: float  # how far the run itself was from closing
+    thinned: bool
+    algebraic: bool  # a lost species dies as a power of time
+    confirmed: bool  # a cycle is on record, and what remains is to try fractions of its period
+    stiff: bool
+    maxima: int  # in the period on record
+    divisor: int  # being tried, or 0
+    on_record: float  # the period
+    lost: Flags
+    start: Vector
+    normal: Vector
+    area: Vector
+    own_decline: Vector  # of each lost species in one pass, before it was thinned
+    checkpoint: Place
+    on_cycle: Place
+
+
+class Exponent(Struct):
+    """The growth of one tangent, in batches."""
+
+    measuring: bool
+    batches: int
+    batch_length: float
+    obstacle: int  # the Reason why the last judgement gave no verdict
+    probed: Indices
+    tangent: Vector  # set aside during an attempt at a cycle
+    growth: Annotated[Any, array(float, BATCHES)]
+    extent: Annotated[Any, array(Extent, BATCHES)]
+
+
+class Troughs(Struct):
+    """Each population's latest streak of ever deeper troughs."""
+
+    streak: Indices
+    first: Vector
+    last: Vector
+    gain: Vector
+    size: Vector
+
+
+class Spectrum(Struct):
+    count: int  # of surviving states
+    resolved: int  # exponents already known from a cycle's multipliers
+    stiff: bool
+    settled: bool
+    duration: float
+    steps: int
+    trace: float
+    last_trace: float
+    index: Indices
+    known: Vector
+    growth: Vector
+
+
+class Run(Orbit):
+    stage: int
+    forcing: float  # the period, or 0
+    spent: int  # steps of every kind
+    watched: int  # steps of the run itself
+    next_look: int
+    next_window: int
+    oscillations: float
+    amplitude: float  # the largest relative range in the last window
+    widest: int  # the state that had it
+    persistence: float  # its ratio to the one before
+    jumped: bool  # to the small cycle round a focus
+    pausing: bool  # on the way to the next strobe
+    closest_miss: float  # of the last attempt at a cycle
+    growth_streak: int
+    growth_gain: float
+    record_size: float
+    early_size: float
+    window_growth: float  # of the tangent
+    fading: Flags
+    phantom: Flags
+    scale: Vector  # the change in each state's position that counts as 100% of the oscillation
+    window: Extent
+    closed: Extent
+    recurrence: Recurrence
+    troughs: Troughs
+    spectrum: Spectrum
+    shot: Shot
+    exponent: Exponent
+
+
+assert MAX_STATES < 63, "groups of states are bit sets in an int64"
