@@ -87,6 +87,10 @@ def cells(
     on_screen: dict[str, Any] = {"colorbar": has_bar, "clabel": colours.label or "", "hooks": []}
     on_paper: dict[str, Any] = {"colorbar": False, "hooks": [partial(_add_bar, colours)] if has_bar else []}
     if tooltip:
+        # Bokeh prints NaN itself, but leaves infinity to the formatter.
+        values |= {
+            name: np.where(np.isnan(values[name]), np.inf, values[name]) for name in tooltip.numbers.values()
+        }
         on_screen["tools"] = ["hover"]
         on_screen["hooks"] = [partial(_write_tooltip, view, tooltip)]
     if has_bar:
@@ -180,4 +184,7 @@ def _write_tooltip(view: View, tooltip: Tooltip, plot: Any, element: Any) -> Non
     for caption, name in tooltip.numbers.items():
         rows.append((caption, f"@{name}{{0}}"))
         formatters[f"@{name}"] = CustomJSHover(code=_NUMBER)
-    plot.handles["hover"].update(tooltips=rows, formatters=formatters, point_policy="follow_mouse", limit=1)
+    # Without its tag, HoloViews leaves the tool alone when a slider moves.
+    plot.handles["hover"].update(
+        tooltips=rows, formatters=formatters, point_policy="follow_mouse", limit=1, tags=[]
+    )

@@ -79,6 +79,7 @@ class Frame:
             "frame_width": round(width * PIXELS_PER_INCH),
             "frame_height": round(height * PIXELS_PER_INCH),
             "legend_position": "bottom" if self.legend_below else "right",
+            "legend_cols": 2 if self.legend_below else 0,
             "toolbar": "above",
             "active_tools": ["pan"],
         }
@@ -156,10 +157,11 @@ class _FinishOnPaper:
 def _finish_on_screen(plot: Any, element: Any) -> None:
     figure = plot.state
     figure.toolbar.logo = None
+    figure.outline_line_color = "#444444"
     if figure.sizing_mode == "fixed":
         figure.sizing_mode = None  # Bokeh warns of a fixed size that only the frame has
     figure.axis.axis_label_text_font_style = "normal"
     if figure.title:
         figure.title.update(text_font_style="normal", text_font_size="11pt")
     for legend in figure.legend:
-        legend.update(border_line_alpha=0, spacing=0, padding=2, click_policy="none", location="top_left")
+        legend.update(border_line_alpha=0, spacing=0, padding=2, click_policy="none")

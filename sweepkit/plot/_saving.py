@@ -4,13 +4,14 @@ import io
 import os
 import re
 import warnings
+from base64 import b64encode
 from pathlib import Path
 from typing import Any
 
 import holoviews as hv
 import matplotlib
 import panel as pn
-from bokeh.resources import INLINE
+from panel.io.resources import CDN_DIST, DIST_DIR
 
 from sweepkit._errors import SweepkitError
 from sweepkit._figure_paths import figure_format
@@ -21,6 +22,7 @@ from sweepkit.plot._view import MOST_PANELS, columns_for, spread
 # Journals ask for embedded TrueType fonts, and text that can still be edited.
 _PRINT_SETTINGS: dict[Any, Any] = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "sweepkit"}
 _REMOTE_ICON = re.compile(r'<link rel="[\w-]*icon"[^>]*>')
+_REMOTE_STYLE = re.compile(rf'"url":\s*"{re.escape(CDN_DIST)}([\w/.-]+\.css)[^"]*"')
 _NO_DATE = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 # Options that mean the same to both backends.
@@ -53,8 +55,13 @@ def save(figure: Any, path: str | os.PathLike[str], *, dpi: float = 300) -> None
 def _as_page(figure: Any, title: str) -> bytes:
     page = io.StringIO()
     pane = pn.pane.HoloViews(figure, backend="bokeh", widget_location="bottom")
-    pane.layout.save(page, title=title, resources=INLINE, embed=True, progress=False)
-    return _REMOTE_ICON.sub("", page.getvalue()).encode()
+    pane.layout.save(page, title=title, resources="inline", embed=True, progress=False)
+    # Even with inline resources, Panel leaves icons and style sheets on its own server.
+    return _REMOTE_STYLE.sub(_inlined_style, _REMOTE_ICON.sub("", page.getvalue())).encode()
+
+
+def _inlined_style(link: re.Match[str]) -> str:
+    return f'"url":"data:text/css;base64,{b64encode((DIST_DIR / link[1]).read_bytes()).decode()}"'
 
 
 def _as_picture(figure: Any, kind: str, dpi: float) -> bytes:
