@@ -164,4 +164,4 @@ def _finish_on_screen(plot: Any, element: Any) -> None:
     if figure.title:
         figure.title.update(text_font_style="normal", text_font_size="11pt")
     for legend in figure.legend:
-        legend.update(border_line_alpha=0, spacing=0, padding=2, click_policy="none")
+        legend.update(border_line_alpha=0, background_fill_alpha=0, spacing=0, padding=2, click_policy="none")
