@@ -90,7 +90,9 @@ def read_values(given: Any, role: str, labels: dict[str, str]) -> dict[str, floa
     """Parameters or initial values. Labels given beside the values are added to `labels`."""
     result: dict[str, float] = {}
     for key, value in as_mapping(given, "parameters" if role == "parameter" else "initial").items():
-        name = checked_name(key, role)
+        name = checked_name(
+            key.removesuffix("(0)") if role == "state" and isinstance(key, str) else key, role
+        )
         what = f"parameter {name}" if role == "parameter" else f"the initial value of {name}"
         if name in result:
             raise SweepkitError(f"{what} is given twice; remove one")

@@ -57,7 +57,7 @@ def test_look_alike_letters_are_one_name():
     "key", ["x", "x'", "x\N{PRIME}", "dx/dt", " d x / d t ", "dx(t)/dt", "d/dt x", "ẋ", "x'(t)"]
 )
 def test_keys_as_people_write_them(key):
-    assert sk.Model({key: "-x"}).states == ("x",)
+    assert sk.Model({key: "-x"}, initial={"x(0)": 1}).initial == {"x": 1}
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The grammar of formulas. Text becomes a tree of plain data, and is never evaluated."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 from sweepkit._errors import SweepkitError
 from sweepkit._model.formula.functions import FUNCTIONS
 from sweepkit._model.formula.tokens import Formula, Token, tokenize
+from sweepkit._model.names import SUPERSCRIPTS
 
 MAX_NESTING = 40
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -176,6 +178,9 @@ class Parser:
             return self.error(f"unexpected {token.text!r}; add brackets, or remove it")
         if previous.kind == "name" and previous.text in FUNCTIONS:
             return self.error(f"a function needs round brackets; write {previous.text}(...)")
-        text = self.formula.text
-        left = text[previous.position : token.position].strip()
-        return self.error(f"an operator is missing; write {left}*{token.text} to multiply")
+        before, after = self.formula.text[: token.position].rstrip(), self.formula.text[token.position :]
+        raised = re.search(rf"([a-z]+)(\^[0-9]+|[{SUPERSCRIPTS}]+)$", before[-20:])
+        if raised and raised[1] in FUNCTIONS:
+            return self.error(f"a power goes after the brackets; write {raised[1]}(...){raised[2]}")
+        mended = f"{'...' * (len(before) > 20)}{before[-20:]}*{after[:20]}{'...' * (len(after) > 20)}"
+        return self.error(f"an operator is missing; to multiply, write {mended}")

@@ -22,13 +22,14 @@ _OPERATORS = {
     **dict.fromkeys("\N{ASTERISK OPERATOR}\N{INVISIBLE TIMES}", "*"),
     **dict.fromkeys("\N{DIVISION SIGN}\N{DIVISION SLASH}\N{FRACTION SLASH}", "/"),
     **{"**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "√": "√"},
+    **{chr(ord(sign) + 0xFEE0): sign for sign in "+-*/^<>(),"},  # full width
     **{"&": "and", "&&": "and", "|": "or", "||": "or"},
 }
 _ADVICE = {
     "=": "give only the right-hand side, and compare with ==",
     "\\": "LaTeX is not read; write a/b for \\frac{a}{b} and beta or β for \\beta",
     "'": "a derivative cannot stand in a formula; write a second-order equation as two first-order ones",
-    ".": "write * to multiply",
+    ".": "write * to multiply, and a function without a prefix such as np.",
     "#": "a comment cannot stand inside a formula",
 }
 
