@@ -7,7 +7,13 @@ from sweepkit._errors import SweepkitError
 from sweepkit._version import __version__
 
 if TYPE_CHECKING:
+    from sweepkit._analysis.attractors import attractors
+    from sweepkit._analysis.boundaries import boundaries
     from sweepkit._analysis.equilibria import equilibria
+    from sweepkit._analysis.orbit_diagram import orbit_diagram
+    from sweepkit._analysis.persistence import persistence
+    from sweepkit._analysis.thresholds import thresholds
+    from sweepkit._analysis.trajectory import trajectory
     from sweepkit._model.loading import load_model
     from sweepkit._model.model import Model
     from sweepkit._sweep.classify import classify
@@ -21,19 +27,31 @@ __all__ = [
     "Model",
     "SweepkitError",
     "__version__",
+    "attractors",
+    "boundaries",
     "classify",
     "equilibria",
     "load_model",
     "open_store",
+    "orbit_diagram",
+    "persistence",
     "random_starts",
     "retry",
     "samples",
     "summary",
     "sweep",
+    "thresholds",
+    "trajectory",
 ]
 
 # Imported on first use, so that `sweepkit --help` does not wait for SymPy, Numba or Dask.
 _HOMES: dict[str, str] = {
+    "trajectory": "sweepkit._analysis.trajectory",
+    "orbit_diagram": "sweepkit._analysis.orbit_diagram",
+    "attractors": "sweepkit._analysis.attractors",
+    "boundaries": "sweepkit._analysis.boundaries",
+    "thresholds": "sweepkit._analysis.thresholds",
+    "persistence": "sweepkit._analysis.persistence",
     "equilibria": "sweepkit._analysis.equilibria",
     "Model": "sweepkit._model.model",
     "load_model": "sweepkit._model.loading",

@@ -43,7 +43,7 @@ def invariant_faces(field: Field, p: np.ndarray, scale: np.ndarray, effort: floa
 
 
 def conservation_laws(field: Field, y: np.ndarray, p: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    """Rows c for which c @ y never changes, such as the total of a closed epidemic. `p` holds several rows."""
+    """Rows c for which c @ y never changes at any row of `p`, such as the total of a closed epidemic."""
     generator = np.random.default_rng(0)
     count = 4 * field.count + 8
     probes = (abs(y) + scale) * generator.uniform(0.2, 1.5, (count, field.count))

@@ -42,9 +42,9 @@ class Field:
             rates[undefined] = np.where(abs(limit) < _TRACE_EFFECT, 0.0, limit)[undefined]
         return rates
 
-    def reduced(self, y: np.ndarray, p: np.ndarray) -> np.ndarray:
+    def reduced(self, y: np.ndarray, p: np.ndarray, t: float | np.ndarray = 0.0) -> np.ndarray:
         """The rates with each population's own factor divided out."""
-        return self._reduced(y, p, [0.0])[..., : self.count]
+        return self._reduced(y, p, np.asarray(t)[..., None])[..., : self.count]
 
     def reduced_with_size(self, y: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The reduced rates, and the size of the terms that cancel in them."""

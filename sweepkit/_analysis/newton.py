@@ -48,9 +48,18 @@ def per_capita(field: Field, y: np.ndarray, at: Linearised) -> np.ndarray:
     return jacobian
 
 
-def solve(matrix: np.ndarray, target: np.ndarray, present: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    """Solve for the present states, by least squares if singular or with extra rows; NaN where undefined."""
+def solve(
+    matrix: np.ndarray,
+    target: np.ndarray,
+    present: np.ndarray,
+    scale: np.ndarray,
+    laws: np.ndarray | None = None,
+) -> np.ndarray:
+    """A step of the present states that keeps `laws @ y`: by least squares if singular, NaN if undefined."""
     count = matrix.shape[-1]
+    if laws is not None and len(laws):
+        matrix = np.concatenate([matrix, np.broadcast_to(laws, (len(matrix), *laws.shape))], axis=1)
+        target = np.pad(target, ((0, 0), (0, len(laws))))
     with np.errstate(all="ignore"):
         matrix = matrix * (scale * present)[:, None, :]
         rows = _or_one(abs(matrix).max(axis=2))
@@ -68,22 +77,6 @@ def solve(matrix: np.ndarray, target: np.ndarray, present: np.ndarray, scale: np
             inverse = np.linalg.pinv(matrix[singular], rcond=1e-14)
             step[singular] = (inverse @ target[singular, :, None])[..., 0]
         return np.where(present, step * scale / columns, 0.0)
-
-
-def newton_step(
-    field: Field,
-    y: np.ndarray,
-    at: Linearised,
-    present: np.ndarray,
-    scale: np.ndarray,
-    laws: np.ndarray | None = None,
-) -> np.ndarray:
-    """The step that removes the residual and leaves the conserved totals `laws @ y` as they are."""
-    matrix, target = per_capita(field, y, at), -at.residual
-    if laws is not None and len(laws):
-        matrix = np.concatenate([matrix, np.broadcast_to(laws, (len(y), *laws.shape))], axis=1)
-        target = np.pad(target, ((0, 0), (0, len(laws))))
-    return solve(matrix, target, present, scale)
 
 
 def polish(
@@ -108,7 +101,8 @@ def polish(
         rows, y = rows[going], y[going]
         if not len(rows):
             break
-        y = y + newton_step(field, y, at.take(going), present[rows], scale[rows], laws)
+        at = at.take(going)
+        y = y + solve(per_capita(field, y, at), -at.residual, present[rows], scale[rows], laws)
         # A root at exactly 0 has no terms to be relative to, so it has to be reached.
         y[~field.populations & (abs(y) < 1e-15 * scale[rows])] = 0.0
     return roots

@@ -9,7 +9,7 @@ import numpy as np
 
 from sweepkit._analysis.field import Field, field_of
 from sweepkit._errors import SweepkitError
-from sweepkit._model.values import initial_vector, parameter_vector
+from sweepkit._model.values import initial_vector, parameter_vector, resolve_name
 from sweepkit._sweep import inputs
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Problem:
     ) -> tuple["Problem", str]:
         """The problem, and the model's spelling of the name that varies."""
         model = inputs.as_model(model)
-        name = inputs.known_name(model, name)
+        name = resolve_name(model, name)
         if name in model.states and not model.initial:
             initial = {name: 0.0, **inputs.named(model, initial, "initial")}
         problem = cls.of(model, parameters, initial)

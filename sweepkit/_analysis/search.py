@@ -1,7 +1,6 @@
 """Newton's method from many starts on every face at once."""
 
 import numpy as np
-from scipy.stats import qmc
 
 from sweepkit._analysis import newton
 from sweepkit._analysis.field import Field
@@ -10,6 +9,7 @@ _STARTS_IN_ALL = 16384
 _STARTS_A_FACE = (12, 384)
 _BATCH = 8192
 _ITERATIONS = 100
+_PATIENCE = 24  # steps that aim out of the orthant, before a start is given up
 _REACH = 1e18
 
 
@@ -24,8 +24,7 @@ def search_roots(
     count = max(2, round(effort * np.clip(_STARTS_IN_ALL // len(faces), *_STARTS_A_FACE)))
     generator = np.random.default_rng(0)
     face = np.repeat(np.arange(len(faces)), count)
-    points = qmc.Halton(2 * field.count, rng=generator).random(len(face))
-    spread, side = np.hsplit(2 * points - 1, 2)
+    spread, side = generator.uniform(-1, 1, (2, len(face), field.count))
     signs = np.where(field.populations, 1.0, np.sign(side) * (abs(side) > 0.1))
 
     def solved(centres: np.ndarray, decades: list[float]) -> tuple[np.ndarray, np.ndarray]:
@@ -49,7 +48,7 @@ def search_roots(
 def _iterate(
     field: Field, y: np.ndarray, p: np.ndarray, present: np.ndarray, scale: np.ndarray
 ) -> np.ndarray:
-    """Each start's root, or NaN. Starts take turns between three ways of stepping, which miss different roots."""
+    """Each start's root, or NaN. Starts take turns at three ways of stepping, which miss different roots."""
     roots = np.full_like(y, np.nan)
     rows = np.arange(len(y))
     peak = abs(y)
@@ -60,7 +59,7 @@ def _iterate(
         positive = present[rows] & field.populations
         done = (error <= newton.ROUNDING) & ((y > 0) | ~positive).all(axis=1)
         roots[rows[done]] = y[done]
-        going = (error > newton.ROUNDING) & (abs(y) < _REACH * scale).all(axis=1) & (pushed_out < 24)
+        going = (error > newton.ROUNDING) & (abs(y) < _REACH * scale).all(axis=1) & (pushed_out < _PATIENCE)
         rows, y, positive, peak, pushed_out = (part[going] for part in (rows, y, positive, peak, pushed_out))
         if not len(rows):
             break
@@ -74,6 +73,7 @@ def _iterate(
             logarithmic = y * np.exp(np.clip(relative, -2, 2))
             y = np.where(positive, np.where(way == 2, logarithmic, bounded), y + step)
         pushed_out += (relative < -0.9).any(axis=1)
+        pushed_out[(step == 0).all(axis=1)] = _PATIENCE
         # A root at exactly 0 has no terms to be relative to, so it has to be reached.
         vanished = ~field.populations & (abs(y) < 1e-14 * peak)
         y[vanished] = 0.0

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sweepkit._cli import classify, explore, models, plot, store, sweep
+from sweepkit._cli import classify, explain, explore, models, orbits, plot, store, sweep
 from sweepkit._errors import SweepkitError
 from sweepkit._version import __version__
 
@@ -19,6 +19,13 @@ COMMANDS: list[Callable[..., None]] = [
     explore.explore,
     store.export,
     sweep.retry,
+    explain.equilibria,
+    explain.persistence,
+    explain.thresholds,
+    explain.boundaries,
+    orbits.attractors,
+    orbits.orbit_diagram,
+    orbits.trajectory,
 ]
 
 

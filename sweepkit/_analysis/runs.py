@@ -1,0 +1,63 @@
+"""Run the kernel on rows of inputs, on every thread that a sweep would use."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from sweepkit._model.system import System
+from sweepkit._sweep.threads import thread_count
+from sweepkit._verdict.regimes import Regime
+from sweepkit._verdict.runs import classify_runs, prepare
+from sweepkit._verdict.settings import Settings
+
+Result = TypeVar("Result")
+Outputs = dict[str, np.ndarray]
+
+NO_VERDICT = (Regime.PENDING, Regime.UNDECIDED)
+_FEWEST_A_CALL = 32
+_MOST_A_CALL = 1024
+
+
+def in_parts(count: int, work: Callable[[slice], Result]) -> list[Result]:
+    """Call `work` on interleaved slices of the rows, so that a costly stretch is shared out."""
+    threads = thread_count()
+    parts = max(1, min(threads, count // _FEWEST_A_CALL), count // _MOST_A_CALL)
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(work, [slice(first, None, parts) for first in range(parts)]))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def interleaved(parts: list[np.ndarray]) -> np.ndarray:
+    whole = np.empty((sum(map(len, parts)), *parts[0].shape[1:]), parts[0].dtype)
+    for first, part in enumerate(parts):
+        whole[first :: len(parts)] = part
+    return whole
+
+
+def classify_rows(system: System, p: np.ndarray, starts: np.ndarray, settings: Settings) -> Outputs:
+    prepare(system)
+    p = np.broadcast_to(p, (len(starts), p.shape[-1]))
+    cancel = np.zeros(1, np.int8)
+    try:
+        parts = in_parts(
+            len(starts),
+            lambda rows: classify_runs(system, p[rows].copy(), starts[rows].copy(), settings, cancel),
+        )
+    finally:
+        cancel[0] = 1
+    return {name: interleaved([part[name] for part in parts]) for name in parts[0]}
+
+
+def regime_name(code: int) -> str:
+    return Regime(int(code)).name.lower()
+
+
+def regime_flags() -> dict[str, object]:
+    return {
+        "flag_values": np.array(list(Regime), np.int8),
+        "flag_meanings": " ".join(map(regime_name, Regime)),
+    }
