@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 _COPIED = ("regime", "period", "lyapunov", "lyapunov_error")
 _LOOK_AHEAD = 64
 _NUDGE = 1e-6
-_SKIPPED = 16  # maxima, because a verdict comes while the run is still closing in on its cycle
 
 
 def orbit_diagram(
@@ -130,14 +129,16 @@ def _maxima(
     if moving.any():
         system, p, final = problem.field.system, p[moving], final[moving]
 
+        # Maxima are interpolated within a step, which needs shorter steps than integrating does.
+        tolerance = max(settings.tolerance / 1000, 1e-13)
+
         def work(rows: slice) -> np.ndarray:
-            run = (p[rows].copy(), final[rows].copy())
-            return orbits.maxima(system, *run, state, _SKIPPED + count, settings.tolerance)[:, _SKIPPED:]
+            return orbits.maxima(system, p[rows].copy(), final[rows].copy(), state, count, tolerance)
 
         maxima[moving] = interleaved(in_parts(len(p), work))
     cycles = np.flatnonzero(moving & (regime == Regime.PERIODIC))
     for lag in range(1, count // 2 + 1):
-        repeats = (abs(maxima[cycles, lag:] - maxima[cycles, :-lag]) <= 1e-4 * span[cycles, None]).all(axis=1)
+        repeats = (abs(maxima[cycles, lag:] - maxima[cycles, :-lag]) <= 2e-4 * span[cycles, None]).all(axis=1)
         maxima[cycles[repeats], lag:] = np.nan
         cycles = cycles[~repeats]
     return maxima

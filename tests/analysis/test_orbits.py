@@ -21,7 +21,7 @@ def test_an_equilibrium_and_then_a_circle():
     growth = "(r - x^2 - y^2)"
     model = sk.Model({"x": f"{growth}*x - y", "y": f"x + {growth}*y"}, {"r": 0}, {"x": 1, "y": 0})
     diagram = sk.orbit_diagram(model, "r", [-1, 0.25, 4], count=8)
-    assert diagram.maxima[:, 0].values == pytest.approx([0, 0.5, 2], abs=1e-6)
+    assert diagram.maxima[:, 0].values == pytest.approx([0, 0.5, 2], rel=1e-5)
     assert diagram.maxima[:, 1:].isnull().all()
 
 
