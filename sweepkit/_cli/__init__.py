@@ -1,6 +1,8 @@
 """The command line. Commands import what they need when they run, so that help is instant."""
 
+import io
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Annotated
 
@@ -69,11 +71,19 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
+def _warn(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names may be Greek, and a pipe need not be UTF-8
     try:
-        return _application()(words, prog_name="sweepkit", standalone_mode=False) or 0
+        with warnings.catch_warnings():
+            warnings.showwarning = _warn
+            return _application()(words, prog_name="sweepkit", standalone_mode=False) or 0
     except SweepkitError as error:
         return _fail(str(error), 1)
     except OSError as error:

@@ -82,7 +82,8 @@ def _table(ds: xr.Dataset) -> pd.DataFrame:
     for name, output in OUTPUTS.items():
         if name not in ds:
             continue
-        values = flat(name)
+        values = flat(name).copy()
+        values[pending] = output.fill  # a killed sweep may have written some variables of an unfinished chunk
         if output.flags:
             words = np.array([flag.name.lower() for flag in output.flags], object)
             words[0] = words[0] if name == "regime" else ""
