@@ -30,13 +30,12 @@ def bifurcations_at(tracker: Tracker, lines: Lines, ends: Ends) -> list[Bifurcat
     p, reach = lines.at(ends.share), lines.reach(ends.share)
     falling = -ends.slope * 1e-9 * reach[:, None] > ends.y
     vanishing = present & tracker.field.populations & falling
-    y = ends.y.copy()
+    y = np.where(vanishing, 0.0, ends.y)
     leaves = vanishing.any(axis=1)
-    y[leaves] = tracker.polish(y[leaves], p[leaves], (present & ~vanishing)[leaves])
+    polished = tracker.polish(y[leaves], p[leaves], (present & ~vanishing)[leaves])
+    y[leaves] = np.where(np.isnan(polished), y[leaves], polished)
     found: list[Bifurcation | None] = [None] * len(y)
     for row in np.flatnonzero(~np.isin(ends.stop, (Stop.ARRIVED, Stop.NEVER_STABLE))):
-        if not np.isfinite(y[row]).all():
-            continue
         change = (lines.target[row] - lines.origin[row]) * reach[row]
         if leaves[row] or ends.stop[row] == Stop.INVADED:
             event = _on_a_face(tracker, y[row], p[row], change, lines.possible[row])
@@ -82,22 +81,25 @@ def _within_a_face(tracker: Tracker, y: np.ndarray, p: np.ndarray, change: np.nd
         return Bifurcation("hopf", p, y, "", _criticality(coefficient), frequency, coefficient)
     form = expansion.zero_eigenvalue(change, np.zeros_like(present))
     # At a turning point the state is only known to the square root of the parameter's error.
-    if abs(form.shift) > max(1e-4 * abs(form.tilt), 100 * abs(form.eigenvalue)) and _turns(form):
-        return Bifurcation("fold", p, y, crossed=False)
+    if abs(form.shift) > max(1e-4 * abs(form.tilt), 100 * abs(form.eigenvalue)):
+        return Bifurcation("fold", p, y, crossed=False) if _turns(form) else None
     return _branch_point(form, y, p, one_sided=False)
 
 
 def _turns(form: ZeroEigenvalue) -> bool:
-    """Whether the branch turns back within the reach of the search, as u**2 = -shift*m/square does."""
-    return form.eigenvalue**2 <= 1e-8 * abs(form.shift * form.square)
+    """Whether a steep branch turns back here, as u**2 = -shift*m/square does, and u**3 = -m does not."""
+    return abs(form.square) > _blur(form) and form.eigenvalue**2 <= 1e-8 * abs(form.shift * form.square)
+
+
+def _blur(form: ZeroEigenvalue) -> float:
+    """How large `square` can be merely because the search ended a little short of the point."""
+    return 1e-8 * max(abs(form.tilt), abs(form.cube)) + 10 * np.sqrt(abs(form.eigenvalue * form.cube))
 
 
 def _branch_point(form: ZeroEigenvalue, y: np.ndarray, p: np.ndarray, one_sided: bool) -> Bifurcation | None:
     if abs(form.eigenvalue) > 1e-4 * max(map(abs, form[1:])):
         return None
-    # Where the branch ends short of the point, u is off by about the root of eigenvalue / cube.
-    blur = 1e-8 * max(abs(form.tilt), abs(form.cube)) + 10 * np.sqrt(abs(form.eigenvalue * form.cube))
-    if abs(form.square) > blur:
+    if abs(form.square) > _blur(form):
         return Bifurcation("transcritical", p, y, criticality=_criticality(form.square) if one_sided else "")
     if abs(form.cube) > 1e-8 * abs(form.tilt):
         crossed = abs(form.square) <= 1e-8 * abs(form.cube)

@@ -1,6 +1,6 @@
 """Turn the gaps between a scan's runs into thresholds: solve those that can be, and narrow the rest."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice, pairwise
 
@@ -49,28 +49,24 @@ class Search:
         families = [[Gap(*pair)] for pair in pairwise(runs)]
         solved: list[Change] = []
         jumps: list[Gap] = []
-        stuck: set[Gap] = set()
+        stuck: set[Gap] = set()  # gaps that undecided runs keep from narrowing
         for depth in range(_MAX_DEPTH + 1):
-            events = self._events_in([gap for family in families for gap in family])
-            to_cut: list[Gap] = []
+            gaps = [gap for family in families for gap in family]
+            final = {gap for gap in gaps if gap in stuck or depth >= _deepest(gap) or self._is_narrow(gap)}
+            events = self._events_in(gaps)
+            found = {gap: self._explained(gap, events[gap], gap in final or depth >= 2) for gap in gaps}
+            solved += [change for changes in found.values() for change in changes or ()]
+            to_cut = [gap for gap in gaps if found[gap] is None and events[gap]]
             for family in families:
-                unexplained: list[Gap] = []
-                for gap in family:
-                    last = gap in stuck or depth == _MAX_DEPTH or self._is_narrow(gap)
-                    found = self._explained(gap, events[gap], last or depth >= 2, depth)
-                    if found is not None:
-                        solved += found
-                    else:
-                        (to_cut if events[gap] else unexplained).append(gap)
+                unexplained = [gap for gap in family if found[gap] is None and not events[gap]]
                 for gap in self._worth_narrowing(unexplained, depth):
-                    last = gap in stuck or depth == _MAX_DEPTH or self._is_narrow(gap)
-                    (jumps if last else to_cut).append(gap)
+                    (jumps if gap in final else to_cut).append(gap)
             if not to_cut:
                 break
             families = self._cut(to_cut)
             for gap, family in zip(to_cut, families, strict=True):
-                stuck |= {part for part in family if part.width > gap.width / 2}
-        return self._merged(solved, jumps)
+                stuck |= {part for part in family if part.width > 2.5 * gap.width / _CUTS}
+        return self._merged(solved, self._without_blips(jumps))
 
     def value_of(self, bifurcation: Bifurcation) -> float:
         value = float(bifurcation.p[list(self.problem.model.parameters).index(self.name)])
@@ -126,9 +122,7 @@ class Search:
                 events[gap] = None
         return events
 
-    def _explained(
-        self, gap: Gap, events: list[Bifurcation] | None, last: bool, depth: int
-    ) -> list[Change] | None:
+    def _explained(self, gap: Gap, events: list[Bifurcation] | None, last: bool) -> list[Change] | None:
         """The changes in a gap, or None if it has to be narrowed first."""
         if events is None:
             return []
@@ -136,7 +130,7 @@ class Search:
         if not events:
             if not decided or not gap.difference(self.scale):
                 return []
-            return self._of_a_cycle(gap) if depth <= 1 else None
+            return self._of_a_cycle(gap)
         values = list(map(self.value_of, events))
         if len(events) == 2 and abs(values[0] - values[1]) <= 1e-4 * gap.width + 1e-7 * abs(values[0]):
             events = [joined(events[0], events[1], self.tracker)]
@@ -169,9 +163,21 @@ class Search:
             else:
                 continue
             cycle = Cycle(field, at(run.value), run.final, period, self.scale)
-            if found := locate(cycle, margin, at, run.value, other.value + (other.value - run.value) / 4):
+            # Runs close to the point are slow to tell, so it may lie a little beyond the gap.
+            beyond = other.value + np.sign(other.value - run.value) * min(self.cell / 2, 2 * gap.width)
+            if found := locate(cycle, margin, at, run.value, np.clip(beyond, self.low, self.high)):
                 return [Change(found[0], gap, Bifurcation(kind, found[1].p, found[1].y, note))]
         return None
+
+    def _without_blips(self, jumps: list[Gap]) -> list[Gap]:
+        """Leave out a jump to one lone run and straight back."""
+        by_lower_run = {gap.below: gap for gap in jumps}
+        blips = set()
+        for gap in jumps:
+            back = by_lower_run.get(gap.above)
+            if back and self._is_narrow(gap) and not Gap(gap.below, back.above).difference(self.scale):
+                blips |= {gap, back}
+        return [gap for gap in jumps if gap not in blips]
 
     def _merged(self, solved: list[Change], jumps: list[Gap]) -> list[Change]:
         """All changes in order, with each jump told what becomes of the equilibrium that it leaves."""
@@ -191,14 +197,24 @@ class Search:
                 del changes[gap]
                 solved.append(Change(value, gap, event, f"this start changes basin at {gap.middle:.6g}"))
             else:
-                note = f"a change of basin; the equilibrium ends at {value:.8g} ({event.type})"
-                changes[gap] = replace(changes[gap], note=note)
+                side = "below" if value > gap.middle else "above"
+                fate = f"the equilibrium {side} lasts to {value:.8g} ({event.type})"
+                changes[gap] = Change(
+                    gap.middle, gap, note=f"{changes[gap].note or 'a change of basin'}; {fate}"
+                )
         distinct: list[Change] = []
         for change in sorted(solved, key=lambda change: abs(change.value - change.gap.middle)):
-            close = 1e-7 * abs(change.value) + 1e-9 * self.cell
+            close = 3e-7 * abs(change.value) + 1e-9 * self.cell
             if all(abs(change.value - other.value) > close for other in distinct):
                 distinct.append(change)
         return sorted([*distinct, *changes.values()], key=lambda change: change.value)
+
+
+def _deepest(gap: Gap) -> int:
+    """Next to an irregular orbit runs are slow, and the change is blurred by transients or by windows."""
+    if not any(run.regime in (Regime.CHAOTIC, Regime.QUASIPERIODIC, Regime.HETEROCLINIC) for run in gap):
+        return _MAX_DEPTH
+    return 1 if (gap.below.survives == gap.above.survives).all() else 2
 
 
 def _gives_the_cycle(event: Bifurcation, gap: Gap) -> bool:

@@ -102,7 +102,9 @@ class Tracker:
             stop[rows[~good]] = fault[~good]
             barrier[rows] = np.where(good | (fault == Stop.LOST), barrier[rows], ahead)
             streak[rows] = np.where(good, streak[rows] + 1, 0)
-            step[rows] *= np.where(good, np.where(streak[rows] > 2, 2.0, 1.0), np.where(fault == Stop.LOST, 0.25, 1.0))
+            step[rows] *= np.where(
+                good, np.where(streak[rows] > 2, 2.0, 1.0), np.where(fault == Stop.LOST, 0.25, 1.0)
+            )
             step[rows] = np.minimum(step[rows], np.maximum(going.first_step, _LONGEST_STEP))
             room = np.minimum(np.where(good, np.inf, step[rows]), barrier[rows] - share[rows])
             rows = rows[(share[rows] < 1) & (room > 1e-13 * going.reach(ahead))]

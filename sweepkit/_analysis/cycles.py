@@ -86,7 +86,7 @@ def locate(
         return margin(known[value])
 
     try:
-        value, step = first, (last - first) / 4
+        value, step = first, (last - first) / 6
         if margin_at(value) > 0:
             return None
         while (last - value) / (last - first) > 1e-9 and step / (last - first) > 1e-2:

@@ -82,7 +82,7 @@ def test_two_thresholds_within_one_step():
     ("rate", "start", "kind", "criticality"),
     [
         ("r*x - x^2", 2, "transcritical", ""),
-        ("(r - x)*(r + x)", 2, "transcritical", ""),
+        ("(x - 1)*(r - x + 1)", 3, "transcritical", ""),
         ("r*x - x^3", 2, "pitchfork", "supercritical"),
         ("r*x + x^3 - x^5", 0.01, "pitchfork", "subcritical"),
         ("r - x^2", 2, "fold", ""),
@@ -114,7 +114,9 @@ def test_lorenz():
     model = sk.Model(equations, {"r": 28}, {"x": 1, "y": 1, "z": 1})
     found = only(sk.thresholds(model, "r", (0.2, 10)))
     assert (found.value, found.type, found.criticality) == (pytest.approx(1), "pitchfork", "supercritical")
-    table = sk.thresholds(model, "r", (23, 26), initial={"x": 7.9, "y": 7.9, "z": 23.6}, points=30)
+    table = sk.thresholds(
+        model, "r", (20, 28), initial={"x": 7.9, "y": 7.9, "z": 23.6}, points=12, effort=0.2
+    )
     found = only(table[table.type == "hopf"])
     assert (found.value, found.criticality) == (pytest.approx(470 / 19, rel=1e-9), "subcritical")
     assert (found.below, found.above) == ("equilibrium", "chaotic")
@@ -131,6 +133,17 @@ def test_rosenzweig_macarthur_in_any_units(time, prey, predator):
     assert table.type.tolist() == ["transcritical", "hopf"]
     assert (table.value / prey).tolist() == pytest.approx([1, 3], rel=1e-9)
     assert table.frequency[1] / time == pytest.approx(np.sqrt(1 / 6))
+
+
+def test_a_steep_branch_or_a_kink_is_no_bifurcation():
+    for rate in ("r - x^3", "min(r, 0.3) - x"):
+        assert sk.thresholds(sk.Model({"x": rate}, {"r": 0}, {"x": 3}, populations=False), "r", (-1, 1)).empty
+
+
+def test_two_moving_branches_that_cross():
+    model = sk.Model({"x": "(r - x)*(r + x)"}, {"r": 0}, {"x": 2})
+    found = only(sk.thresholds(model, "r", (-1, 1)))
+    assert (found.value, found.type) == (pytest.approx(0, abs=1e-7), "transcritical")
 
 
 def test_allee_fold():
