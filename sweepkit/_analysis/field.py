@@ -59,11 +59,11 @@ class Field:
 
     def second(self, y: np.ndarray, p: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The second derivative applied to two vectors, which may be complex."""
-        return self._higher(y, p, [0.0], u, v)[..., : self.count]
+        return self._higher[0](y, p, [0.0], u, v)
 
     def third(self, y: np.ndarray, p: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The third derivative applied to (u, u, v)."""
-        return self._higher(y, p, [0.0], u, v)[..., self.count :]
+        return self._higher[1](y, p, [0.0], u, v)
 
     def lowered(self, absent: np.ndarray) -> "Field":
         """The field with z' = z g in place of z' = z**k g for absent states.
@@ -105,7 +105,7 @@ class Field:
         return self._compile(self._gradients(self._reduced_expressions))
 
     @cached_property
-    def _higher(self) -> Evaluator:
+    def _higher(self) -> tuple[Evaluator, Evaluator]:
         u, v = (sympy.symbols(f"{letter}:{self.count}") for letter in "uv")
 
         def along(vector: Sequence[sympy.Symbol], expressions: Sequence[sympy.Expr]) -> list[sympy.Expr]:
@@ -113,7 +113,7 @@ class Field:
             return [sympy.Add(*(part * by(term) for part, by in pairs)) for term in expressions]
 
         second = along(u, along(v, self.system.rates))
-        return self._compile([*second, *along(u, second)], u, v)
+        return self._compile(second, u, v), self._compile(along(u, second), u, v)
 
 
 @lru_cache(maxsize=32)

@@ -1,6 +1,9 @@
 """Rewritings of a System's expressions, and their evaluation on arrays."""
 
+import math
+import operator
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import sympy
@@ -62,21 +65,41 @@ def term_size(expression: sympy.Expr) -> sympy.Expr:
 
 def evaluator(groups: Sequence[Sequence[sympy.Symbol]], expressions: Sequence[sympy.Expr]) -> Evaluator:
     """A function of one array for each group of symbols. Last axes hold the symbols and the results."""
-    wanted = [(index, expression) for index, expression in enumerate(expressions) if expression != 0]
+    symbols = [symbol for group in groups for symbol in group]
+    # The expressions as a list of operations, each done once: walking SymPy's trees costs more than they do.
+    places: dict[sympy.Basic, int] = {symbol: place for place, symbol in enumerate(symbols)}
+    steps: list[tuple[Callable[..., Any], list[int]]] = []
+
+    def place_of(part: sympy.Basic) -> int:
+        if part not in places:
+            operands = list(map(place_of, part.args))
+            places[part] = len(symbols) + len(steps)
+            steps.append((_operation(part), operands))
+        return places[part]
+
+    wanted = [(index, place_of(part)) for index, part in enumerate(expressions) if part != 0]
 
     def evaluate(*arrays: np.ndarray) -> np.ndarray:
         arrays = tuple(np.asarray(array) * 1.0 for array in arrays)
-        value = numeric.evaluator(
-            {
-                symbol: array[..., index]
-                for group, array in zip(groups, arrays, strict=True)
-                for index, symbol in enumerate(group)
-            }
-        )
+        values = [column for array in arrays for column in np.moveaxis(array, -1, 0)]
+        with np.errstate(all="ignore"):
+            for operation, operands in steps:
+                values.append(operation(*[values[place] for place in operands]))
         shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
         result = np.zeros((*shape, len(expressions)), np.result_type(*arrays))
-        for index, expression in wanted:
-            result[..., index] = value(expression)
+        for index, place in wanted:
+            result[..., index] = values[place]
         return result
 
     return evaluate
+
+
+def _operation(part: sympy.Basic) -> Callable[..., Any]:
+    if part.is_Number or part.is_NumberSymbol:
+        number = np.float64(float(part))
+        return lambda: number
+    if part.is_Add:
+        return lambda first, *rest: sum(rest, first)
+    if part.is_Mul:
+        return lambda first, *rest: math.prod(rest, start=first)
+    return operator.pow if part.is_Pow else numeric.OPERATIONS[type(part).__name__]

@@ -20,7 +20,7 @@ def _piecewise(*branches: tuple[Any, Any]) -> Any:
     return result
 
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
+OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{name: getattr(np, name) for name in ("asin", "acos", "atan", "atan2", "sign", "floor")},
     "Add": _folded(np.add),
@@ -52,7 +52,7 @@ def is_real_operation(expression: sympy.Basic) -> bool:
     """Whether the outermost operation is one that a System may hold."""
     if expression.is_Number or expression.is_NumberSymbol:
         return math.isfinite(float(expression))
-    return bool(expression.is_Symbol) or type(expression).__name__ in _OPERATIONS
+    return bool(expression.is_Symbol) or type(expression).__name__ in OPERATIONS
 
 
 def evaluator(values: Mapping[sympy.Symbol, Any]) -> Callable[[sympy.Basic], Any]:
@@ -66,7 +66,7 @@ def evaluator(values: Mapping[sympy.Symbol, Any]) -> Callable[[sympy.Basic], Any
         if expression not in known:
             if expression.is_Number or expression.is_NumberSymbol:
                 return float(expression)
-            known[expression] = _OPERATIONS[type(expression).__name__](*map(value, expression.args))
+            known[expression] = OPERATIONS[type(expression).__name__](*map(value, expression.args))
         return known[expression]
 
     return np.errstate(all="ignore")(value)
