@@ -1,0 +1,67 @@
+"""What the tests of sweeps share."""
+
+import os
+import subprocess
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import sweepkit as sk
+
+ROOT = Path(__file__).parents[2]
+ENVIRONMENT = {
+    **os.environ,
+    "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])),
+}
+
+# The predator persists where b > d, at x = d/b and y = (1 - d/b)/a.
+PREY = sk.Model(
+    {"x": "x*(1 - x) - a*x*y", "y": "y*(b*x - d)"},
+    parameters={"a": 1, "b": 0.8, "d": 0.3},
+    initial={"x": 0.5, "y": 0.2},
+    labels={"b": "conversion"},
+)
+# Three chunks of (6, 10) runs, the last of them short.
+RAGGED = {"b": np.linspace(0.11, 1.01, 17), "d": np.linspace(0.1, 0.55, 10)}
+
+
+def contents(store):
+    return {
+        str(path.relative_to(store)): path.read_bytes() for path in Path(store).rglob("*") if path.is_file()
+    }
+
+
+def finished_chunks(store):
+    return [path for path in Path(store, "regime").glob("c*") if path.suffix != ".partial"]
+
+
+def open_plainly(store, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        return xr.open_zarr(store, **options).load(scheduler="synchronous")
+
+
+def assert_whole_or_pending(store, expected):
+    """Every run either reads pending or has all its values. Returns how many are done."""
+    found = open_plainly(store)
+    done = found.regime.values != 0
+    for name in expected.data_vars:
+        np.testing.assert_array_equal(found[name].values[done], expected[name].values[done])
+    return int(done.sum())
+
+
+def wait_for(condition, seconds=600):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.005)
+
+
+def start_command(*words, **options):
+    command = [sys.executable, "-m", "sweepkit", *map(str, words)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, env=ENVIRONMENT, **{**pipes, **options})
