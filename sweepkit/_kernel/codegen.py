@@ -74,6 +74,7 @@ class _Writer:
         value = self._emitter(
             code, lambda i: code.load(work, i * SLOTS + POINT), code.load(times, 0), constants
         )
+        value.share_divisions(self.system.rates)
         for i, rate in enumerate(self.system.rates):
             code.store(code.at(work, slot), i * SLOTS, value(rate))
         if with_tangents:
@@ -135,6 +136,7 @@ def compile_equations(system: System) -> np.ndarray:
     equations["states"] = len(system.states)
     equations["parameters"] = len(system.parameters)
     equations["population"][: len(system.states)] = system.populations
+    equations["timed"] = system.depends_on_time
     equations["jumps"] = _bends(system, _JUMPING)
     equations["smooth"] = not _bends(system, _JUMPING + _KINKED)
     return equations

@@ -7,7 +7,7 @@ equations: it is made only if no growth rate notices it.
 import math
 
 from sweepkit._kernel.compiler import compiled
-from sweepkit._kernel.layout import Flags, Orbit, new_flags, new_matrix, new_vector
+from sweepkit._kernel.layout import Flags, Orbit, Vector, new_flags, new_matrix, new_vector
 from sweepkit._kernel.rates import is_absent, linearise, position
 
 # All relative to the population's largest size so far.
@@ -59,36 +59,28 @@ def time_until_waking(orbit: Orbit) -> float:
 def fall_asleep(orbit: Orbit, leader: int) -> bool:
     """Make a population dormant, along with the rare ones that it feeds or is fed by."""
     place, n = orbit.place, orbit.equations.states
-    members, before, rates, jacobian = new_flags(), new_vector(), new_vector(), new_matrix()
+    members, alone = new_flags(), new_vector()
     _find_group(orbit, leader, members)
     for i in range(n):
         if members[i] and place.y[i] > _JOIN_BELOW * orbit.size[i]:
             return False
-    linearise(orbit, place.y, before, jacobian)
-    moved = new_vector()
-    level = _DEEPEST_LEVEL
-    while level < 2.0 * SLEEP_BELOW:
-        factor = level * orbit.size[leader] / place.y[leader]
-        for i in range(n):
-            moved[i] = place.y[i] * factor if members[i] else place.y[i]
-        linearise(orbit, moved, rates, jacobian)
-        unnoticed = True
-        for i in range(n):
-            unnoticed &= _same_rate(
-                orbit, i, before[i] * factor if members[i] else before[i], rates[i], moved[i]
-            )
-        if unnoticed:
-            for i in range(n):
-                if members[i]:
-                    place.leader[i] = leader
-                    place.shift[i] = before[leader] / place.y[leader]
-                    place.sleepers += 1
-                    place.depth[i] = 0.0
-            place.level[leader] = moved[leader]
-            _rescale(orbit, leader, math.log(factor))
-            return True
+        alone[i] = place.y[i] if place.leader[i] < 0 else 0.0
+    level = _DEEPEST_LEVEL * orbit.size[leader]
+    if not _scales_unnoticed(orbit, members, alone, min(level / place.y[leader], 1.0)):
+        return False
+    while not _scales_unnoticed(orbit, members, place.y, level / place.y[leader]):
         level *= _LEVEL_SPACING
-    return False
+        if level > 2.0 * SLEEP_BELOW * orbit.size[leader]:
+            return False
+    for i in range(n):
+        if members[i]:
+            place.leader[i] = leader
+            place.shift[i] = orbit.rate[leader] / place.y[leader]
+            place.sleepers += 1
+            place.depth[i] = 0.0
+    place.level[leader] = level
+    _rescale(orbit, leader, math.log(level / place.y[leader]))
+    return True
 
 
 @compiled
@@ -102,7 +94,7 @@ def add_phantoms(orbit: Orbit, phantom: Flags) -> None:
         phantom[i] = is_absent(orbit, i) and not place.dead[i]
         if phantom[i]:
             orbit.size[i] = largest
-            place.y[i] = SLEEP_BELOW * largest
+            place.y[i], orbit.rate[i] = SLEEP_BELOW * largest, 0.0
     for i in range(n):
         if phantom[i] and place.leader[i] < 0 and not fall_asleep(orbit, i):
             place.y[i] = 0.0
@@ -168,9 +160,20 @@ def _find_group(orbit: Orbit, leader: int, members: Flags) -> None:
 
 
 @compiled
-def _same_rate(orbit: Orbit, i: int, expected: float, found: float, y: float) -> bool:
-    noise = 1e-12 * max(abs(y), orbit.floor[i]) / orbit.place.step
-    return orbit.place.dead[i] or abs(found - expected) <= 1e-10 * abs(expected) + noise
+def _scales_unnoticed(orbit: Orbit, members: Flags, y: Vector, factor: float) -> bool:
+    """Whether scaling the members scales their own rates and changes no other."""
+    moved, before, after, jacobian = new_vector(), new_vector(), new_vector(), new_matrix()
+    for i in range(orbit.equations.states):
+        moved[i] = y[i] * factor if members[i] else y[i]
+    linearise(orbit, y, before, jacobian)
+    linearise(orbit, moved, after, jacobian)
+    for i in range(orbit.equations.states):
+        expected = before[i] * factor if members[i] else before[i]
+        noise = 1e-12 * max(abs(moved[i]), orbit.floor[i]) / orbit.place.step
+        ignored = orbit.place.dead[i] or (orbit.place.leader[i] >= 0 and y[i] == 0.0)
+        if not (ignored or abs(after[i] - expected) <= 1e-10 * abs(expected) + noise):
+            return False
+    return True
 
 
 @compiled

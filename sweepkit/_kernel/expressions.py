@@ -1,8 +1,9 @@
 """Emit SymPy expressions and their directional derivatives as LLVM instructions, each subexpression once."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial, reduce
+from itertools import accumulate
 from typing import Any
 
 import sympy
@@ -96,6 +97,39 @@ class Emitter:
         if isinstance(expression, sympy.Piecewise):
             return self.choose(expression, self)
         return _FUNCTIONS[expression.func](*map(self, expression.args))
+
+    def share_divisions(self, expressions: Iterable[Any]) -> None:
+        """Invert denominators three at a time: a division costs as much as a dozen multiplications."""
+        bases = list(dict.fromkeys(base for e in expressions for base in self._safe_denominators(e)))
+        groups = -(-len(bases) // 3)
+        for first in range(groups):
+            group = bases[first::groups]
+            products = list(accumulate(map(self, group), operator.mul))
+            inverse = 1.0 / products[-1]
+            for k in range(len(group) - 1, 0, -1):
+                self._values[sympy.Pow(group[k], -1)] = inverse * products[k - 1]
+                inverse = inverse * self(group[k])
+            self._values[sympy.Pow(group[0], -1)] = inverse
+
+    def _safe_denominators(self, expression: Any) -> Iterator[Any]:
+        """Polynomials with a constant term, always in use: a NaN or a 0 in one would spoil the others."""
+        if not self.varies(expression) or isinstance(expression, sympy.Piecewise):
+            return
+        if expression.is_Pow and expression.exp.is_Integer and expression.exp < 0:
+            base = expression.base
+            constant_term = base.is_Add and not all(map(self.varies, base.args))
+            if constant_term and self._is_polynomial(base) and self._guarded(base) is self(base):
+                yield base
+        for part in expression.args:
+            yield from self._safe_denominators(part)
+
+    def _is_polynomial(self, expression: Any) -> bool:
+        plain = expression.is_Add or expression.is_Mul or (expression.is_Pow and expression.exp in (2, 3))
+        return (
+            expression.is_Symbol
+            or not self.varies(expression)
+            or (plain and all(map(self._is_polynomial, expression.args)))
+        )
 
     def operands(self, expression: Any) -> list[Any]:
         """The terms or factors, with the fixed ones joined and first."""

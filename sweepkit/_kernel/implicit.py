@@ -73,11 +73,13 @@ def _euler(bank: Bank, substep: Lanes, substeps: int) -> None:
     _factor(bank, substep)
     for r in range(bank.rows):
         bank.work[r, _CHANGE, ...] = 0.0
+        bank.work[r, POINT, ...] = bank.work[r, CURRENT, ...]
     for k in range(substeps):
-        if k > 0:
-            evaluate(bank, _RATE, bank.time[...] + k * substep)
+        fresh = k > 0 or bank.equations.timed
+        if fresh:  # time at the substep's end, or a fast state would lag behind its forcing
+            evaluate(bank, _RATE, bank.time[...] + (k + 1) * substep)
         for first in range(0, bank.rows, bank.states):
-            _solve(bank, first, _RATE if k > 0 else 0)
+            _solve(bank, first, _RATE if fresh else 0)
         for r in range(bank.rows):
             row = bank.work[r]
             row[_CHANGE, ...] += substep * row[_INCREMENT, ...]

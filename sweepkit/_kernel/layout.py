@@ -38,6 +38,7 @@ class Equations(Struct):
     parameters: int
     constants: int
     population: Flags
+    timed: bool  # time appears in the equations
     smooth: bool  # no kinks and no jumps
     jumps: bool  # the rates jump at some value of the state
     prepare: int  # (table of parameters, index of the run's first, constants out)

@@ -38,6 +38,8 @@ def load(bank: Bank, lane: int, orbit: Orbit) -> None:
         bank.adjusted = True
         for i in range(n):
             bank.shift[i, lane] = place.shift[i]
+            if place.leader[i] >= 0:  # far down, the relative error that matters is the logarithm's
+                bank.floor[i, lane] = place.y[i] * min(-0.01 * place.offset[i], 1e4)
             bank.alive[i, lane] = not place.dead[i]
             if bank.equations.population[i] and place.leader[i] < 0 and not orbit.spared[i]:
                 bank.threshold[i, lane] = orbit.threshold

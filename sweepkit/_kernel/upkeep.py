@@ -11,6 +11,7 @@ UNBOUNDED, SINGULAR, CHATTERING, UNDERFLOW = range(1, 5)  # values of `Orbit.fai
 
 _HUGE = 1e100
 _TINY = 1e-280
+_LEAST_SIZE = 1e-50  # so that the levels of dormancy, which are relative to it, do not underflow
 # Steps this short, relative to the run's age, for this many bursts on end, lead nowhere.
 _COLLAPSED_STEP = 1e-12
 _SLIDING_STEP = 1e-7
@@ -44,8 +45,10 @@ def begin(orbit: Orbit) -> None:
         place.dead[i] = is_absent(orbit, i) and orbit.rate[i] < 0.0
         orbit.woke[i] = orbit.spared[i] = False
         orbit.size[i] = abs(place.y[i])
+        if orbit.equations.population[i] and place.y[i] > 0.0:
+            orbit.size[i] = max(place.y[i], _LEAST_SIZE)
         orbit.sleep_below[i] = SLEEP_BELOW
-        if not (place.dead[i] or math.isfinite(orbit.rate[i])):
+        if not (place.dead[i] or abs(orbit.rate[i]) < _HUGE * max(abs(place.y[i]), 1.0)):
             orbit.failure = SINGULAR
         if place.y[i] == 0.0:
             blind = True
@@ -53,6 +56,9 @@ def begin(orbit: Orbit) -> None:
             speed = max(speed, abs(orbit.rate[i] / place.y[i]))
     speed = max(speed, fastest_rate(orbit, jacobian))
     orbit.first_step = place.step = (1e-6 if blind else 0.1) / (speed if 0.0 < speed < math.inf else 1e6)
+    for i in range(n):
+        if place.leader[i] < 0 and 0.0 < place.y[i] < SLEEP_BELOW * orbit.size[i]:
+            fall_asleep(orbit, i)
 
 
 @compiled
@@ -101,9 +107,12 @@ def _hits_zero(orbit: Orbit, i: int) -> bool:
     y, rates, jacobian = new_vector(), new_vector(), new_matrix()
     for j in range(orbit.equations.states):
         y[j] = orbit.place.y[j]
-    y[i] *= 1e-12
+    y[i] = max(1e-60 * orbit.size[i], 1e-100)
     linearise(orbit, y, rates, jacobian)
-    return rates[i] / y[i] < 1.01 * orbit.rate[i] / orbit.place.y[i]
+    rare = rates[i] / y[i]
+    y[i] *= 1e-20
+    linearise(orbit, y, rates, jacobian)
+    return rates[i] / y[i] < 1.01 * rare < 0.0
 
 
 @compiled

@@ -11,7 +11,7 @@ from sweepkit._kernel.events import pass_through, start_turns
 from sweepkit._kernel.forcing import STEPS_PER_FORCING
 from sweepkit._kernel.layout import Vector, new_flags, new_vector
 from sweepkit._kernel.rates import is_absent, position
-from sweepkit._verdict.cycle_report import report_cycle
+from sweepkit._verdict.cycle_report import report_cycle, sum_frozen_rate
 from sweepkit._verdict.floquet import ReturnMap, linearise_return, new_return_map, newton_correction
 from sweepkit._verdict.recurrence import flow_direction, set_plane, stretch
 from sweepkit._verdict.state import SHOOTING, WATCHING, Job, Run
@@ -23,6 +23,7 @@ _CONVERGED = 3e-6
 _CLOSED = 1e-7
 _MAY_BE_HALF = 3e-3  # a miss this small at an unstable cycle suggests one of twice the period
 
+SMALLEST_CYCLE = 1e-6  # relative range
 _NEUTRAL = 1e-6  # a multiplier this close to the unit circle neither attracts nor repels
 _MOST_PASSES = 12
 _MOST_DOUBLINGS = 4
@@ -52,11 +53,13 @@ def shoot(job: Job, run: Run) -> int:
     shot.elapsed += run.advanced
     shot.steps += run.steps
     shot.stiff |= run.place.implicit
+    if run.forcing > 0.0:
+        sum_frozen_rate(job, run)
     for i in range(run.equations.states):
         shot.area[i] += run.area[i]
     overdue = run.arrived and run.forcing == 0.0
     if run.failure or run.died or overdue or shot.steps > 8 * run.watched + 4096:
-        outcome = _try_next_divisor(run) if shot.confirmed else FAILED
+        outcome = _try_next_divisor(run) if shot.divisor else FAILED
     elif run.arrived or (run.section.landed and _is_back(run)):
         outcome = _end_pass(job, run)
     else:
@@ -80,7 +83,7 @@ def _start_attempt(run: Run, period: float) -> None:
     shot.period = period
     shot.passes = shot.divisor = 0
     shot.moved, shot.correction = 0.0, math.inf
-    shot.thinned = shot.algebraic = shot.confirmed = shot.stiff = False
+    shot.thinned = shot.algebraic = shot.stiff = False
     add_phantoms(run, phantom)
     for i in range(run.equations.states):
         shot.lost[i] = run.fading[i] or phantom[i]
@@ -93,7 +96,8 @@ def _start_attempt(run: Run, period: float) -> None:
 @compiled
 def _start_pass(run: Run) -> None:
     shot, n = run.shot, run.equations.states
-    shot.elapsed, shot.steps = 0.0, 0
+    shot.elapsed = shot.frozen_growth = shot.frozen_error = 0.0
+    shot.steps, shot.frozen_rate = 0, math.nan
     run.vectors = n
     for i in range(n):
         shot.start[i] = position(run, i)
@@ -130,49 +134,64 @@ def _is_back(run: Run) -> bool:
 def _end_pass(job: Job, run: Run) -> int:
     shot, returned, correction = run.shot, new_return_map(), new_vector()
     linearise_return(job, run, returned)
-    noise = _noise(run, returned)
-    if shot.divisor:
-        if not returned.miss < 0.3 * _CONVERGED + 0.2 * shot.correction + noise:
-            return _try_next_divisor(run)
-        shot.divisor, shot.correction = 0, math.inf
     if shot.passes == 0:
-        if _drop_slow_species(run, returned):
+        if not shot.divisor and _drop_slow_species(run, returned):
             linearise_return(job, run, returned)
         shot.first_miss = run.closest_miss = returned.miss
     shot.passes += 1
-
-    # Tangents do not see a jump in the equations, and a neutral cycle has neighbours just as good.
-    if run.equations.jumps or abs(returned.radius - 1.0) < _NEUTRAL:
-        size, converged = 0.0, True
-        healthy = shot.first_miss < _CLOSED + noise and shot.moved < _CONVERGED
-        for a in range(returned.count):
-            correction[a] = returned.gap[a]
-    else:
-        size = newton_correction(run, returned, False, correction)
-        converged = size < _CONVERGED or (returned.miss < noise and size < 0.2 * _REACH)
-        shrinking = converged or size < 0.75 * shot.correction or shot.passes <= 2
-        healthy = returned.radius < 1.0 and shot.moved + size < _REACH and shrinking
-    if not healthy or shot.passes > _MOST_PASSES:
-        return FOUND if shot.confirmed else _try_double(run, returned)
-    shot.moved += size
-    shot.correction = size
-    shot.period = shot.elapsed + returned.delay
-    for a in range(returned.count):
-        shot.period += returned.lag[a] * correction[a] if size > 0.0 else 0.0
-
-    exclusion = _check_lost(run)
-    if exclusion == FAILED:
-        return FOUND if shot.confirmed else FAILED
-    if converged and exclusion == FOUND:
+    progress = _correct(run, returned, correction)
+    if progress == FAILED:
+        return _try_next_divisor(run) if shot.divisor else _try_double(run, returned)
+    exclusion = FOUND if shot.divisor else _check_lost(run)
+    closed = progress == exclusion == FOUND
+    if exclusion == FAILED or (closed and run.forcing == 0.0 and _has_collapsed(run, returned)):
+        return _try_next_divisor(run) if shot.divisor else FAILED
+    if closed:
         for a in range(returned.count):
             pass_through(run, returned.index[a], position(run, returned.index[a]))
         report_cycle(job, run, returned)
-        _move_start(run, returned, correction)
-        shot.confirmed, shot.on_record, shot.on_cycle = True, shot.period, run.place
-        return _try_next_divisor(run)
     _move_start(run, returned, correction)
+    if closed:
+        shot.divisor, shot.on_record, shot.on_cycle = 1, shot.period, run.place
+        return _try_next_divisor(run)
     _start_pass(run)
     return UNDER_WAY
+
+
+@compiled
+def _correct(run: Run, returned: ReturnMap, correction: Vector) -> int:
+    """Find the next start and period, and whether Newton's method has converged, is converging or is lost."""
+    shot, noise = run.shot, _noise(run, returned)
+    closed = shot.first_miss < _CLOSED + noise and shot.moved < _CONVERGED
+    shot.period = shot.elapsed + returned.delay
+    # Tangents do not see a jump in the equations, and a neutral cycle has neighbours just as good.
+    if run.equations.jumps or abs(returned.radius - 1.0) < _NEUTRAL or (shot.divisor and closed):
+        for a in range(returned.count):
+            correction[a] = returned.gap[a]
+        return FOUND if closed and shot.passes <= _MOST_PASSES else FAILED
+
+    size = newton_correction(run, returned, False, correction)
+    converged = size < _CONVERGED or (returned.miss < noise and size < 0.2 * _REACH)
+    shrinking = converged or size < 0.75 * shot.correction or shot.passes <= 2
+    stable = returned.radius < 1.0 or (shot.divisor and not converged)
+    shot.moved, shot.correction = shot.moved + size, size
+    for a in range(returned.count):
+        shot.period += returned.lag[a] * correction[a]
+    within_reach = shot.moved < (_MAY_BE_HALF if shot.divisor else _REACH)
+    if not (stable and shrinking and within_reach and shot.passes <= _MOST_PASSES):
+        return FAILED
+    return FOUND if converged else UNDER_WAY
+
+
+@compiled
+def _has_collapsed(run: Run, returned: ReturnMap) -> bool:
+    """A stable focus also closes every pass."""
+    on_cycle = in_window = 0.0
+    for a in range(returned.count):
+        i = returned.index[a]
+        on_cycle = max(on_cycle, (run.turns.high[i] - run.turns.low[i]) / position_unit(run, i))
+        in_window = max(in_window, (run.closed.high[i] - run.closed.low[i]) / position_unit(run, i))
+    return on_cycle < max(0.3 * in_window, SMALLEST_CYCLE)
 
 
 @compiled
@@ -270,6 +289,7 @@ def _try_next_divisor(run: Run) -> int:
     while shot.maxima % shot.divisor:
         shot.divisor += 1
     run.place = shot.on_cycle
+    shot.passes, shot.moved, shot.correction = 0, 0.0, math.inf
     shot.period = shot.on_record / shot.divisor
     shot.slack = min(shot.slack, 0.01 * shot.period)
     _start_pass(run)

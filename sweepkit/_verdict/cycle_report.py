@@ -3,10 +3,10 @@
 import math
 
 from sweepkit._kernel.compiler import compiled
-from sweepkit._kernel.layout import new_matrix, new_vector
+from sweepkit._kernel.layout import new_indices, new_matrix, new_vector
 from sweepkit._kernel.rates import is_absent, linearise, position, value_at
 from sweepkit._verdict.floquet import ReturnMap
-from sweepkit._verdict.linear import eigenvalues, modulus, new_eigenvalues, sort_descending
+from sweepkit._verdict.linear import eigenvalues_of_part, modulus, new_eigenvalues, sort_descending
 from sweepkit._verdict.regimes import Regime
 from sweepkit._verdict.report import equilibrium_regime, report, report_lost, report_survivor
 from sweepkit._verdict.state import Job, Run
@@ -40,7 +40,7 @@ def report_cycle(job: Job, run: Run, returned: ReturnMap) -> None:
 
     exponent, error = 0.0, 0.0
     if run.forcing > 0.0:
-        exponent, error = _forced_exponent(job, run, returned)
+        exponent, error = _forced_exponent(run, returned)
         exponent = max(exponent, fastest_loss)
     at_rest = run.forcing > 0.0 and shot.maxima == 0
     report(job, run, equilibrium_regime(job, run) if at_rest else Regime.PERIODIC.value, exponent, error)
@@ -58,19 +58,29 @@ def _invasion_rate(run: Run, i: int) -> float:
 
 
 @compiled
-def _forced_exponent(job: Job, run: Run, returned: ReturnMap) -> tuple[float, float]:
-    """The leading Floquet exponent and its error."""
-    contraction = math.log(returned.radius)
-    if returned.count == 0 or contraction > -min(2.0 * run.shot.steps, 300.0):
-        return contraction / run.shot.elapsed, 0.0
-    # It contracts within a step, so the run follows the forcing at rest. Only the present rate is at hand.
+def sum_frozen_rate(job: Job, run: Run) -> None:
+    """After each burst of a forced pass, integrate the leading eigenvalue of the survivors' Jacobian."""
+    shot, index, m = run.shot, new_indices(), 0
     rates, jacobian, found = new_vector(), new_matrix(), new_eigenvalues()
+    for i in range(run.equations.states):
+        index[m] = i
+        m += not shot.lost[i]
     linearise(run, run.place.y, rates, jacobian)
-    for a in range(returned.count):
-        for b in range(returned.count):
-            jacobian[a, b] = jacobian[returned.index[a], returned.index[b]]
-    eigenvalues(job.lapack_eigenvalues, jacobian, returned.count, found)
-    return found.real[0], abs(found.real[0])
+    eigenvalues_of_part(job.lapack_eigenvalues, jacobian, index, m, found)
+    before = found.real[0] if math.isnan(shot.frozen_rate) else shot.frozen_rate
+    shot.frozen_rate = found.real[0]
+    shot.frozen_growth += 0.5 * (before + shot.frozen_rate) * run.advanced
+    shot.frozen_error += 0.5 * abs(before - shot.frozen_rate) * run.advanced
+
+
+@compiled
+def _forced_exponent(run: Run, returned: ReturnMap) -> tuple[float, float]:
+    """The leading Floquet exponent and its error."""
+    shot, contraction = run.shot, math.log(returned.radius)
+    if returned.count == 0 or contraction > -min(2.0 * shot.steps, 300.0):
+        return contraction / shot.elapsed, 0.0
+    # Too strong for tangents to follow. The forcing is then slow, and the Jacobian as good as frozen.
+    return shot.frozen_growth / shot.elapsed, shot.frozen_error / shot.elapsed
 
 
 @compiled

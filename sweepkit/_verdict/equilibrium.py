@@ -3,11 +3,12 @@
 import math
 
 from sweepkit._kernel.compiler import compiled
-from sweepkit._kernel.layout import Vector, new_flags, new_vector
+from sweepkit._kernel.layout import new_flags, new_vector
 from sweepkit._kernel.rates import is_absent, unit
-from sweepkit._verdict.exclusion import Missing, are_lost, measure_invasion, new_missing
+from sweepkit._verdict.exclusion import Approach, are_lost, new_approach
 from sweepkit._verdict.face import Face, bend, new_face, newton_step, relax
 from sweepkit._verdict.focus import find_normal_form, jump_to_cycle, new_focus, spirals_in
+from sweepkit._verdict.invasion import Missing, measure_invasion, new_missing
 from sweepkit._verdict.linear import (
     Eigenvalues,
     eigenvalues,
@@ -38,7 +39,7 @@ _STILL = 1e-7
 
 @compiled
 def look_for_equilibrium(job: Job, run: Run) -> None:
-    face, missing, found, offset = new_face(), new_missing(), new_eigenvalues(), new_vector()
+    face, missing, found, approach = new_face(), new_missing(), new_eigenvalues(), new_approach()
     run.max_step = math.inf
     # On a line of equilibria Newton cannot tell a species' decline from a move along the line.
     chosen = _choose_face(run, face, missing, 0.0) or _choose_face(run, face, missing, _STILL)
@@ -46,26 +47,29 @@ def look_for_equilibrium(job: Job, run: Run) -> None:
         return
     for a in range(face.count):
         i = face.index[a]
-        offset[a] = (run.place.y[i] - face.x[i]) / face.unit[i]
+        approach.offset[a] = (run.place.y[i] - face.x[i]) / face.unit[i]
         if run.equations.population[i] and face.x[i] < max(run.threshold, 0.5 * face.unit[i]):
             return
+    approach.distance = norm(approach.offset, face.count)
     eigenvalues(job.lapack_eigenvalues, face.block, face.count, found)
-    fastest, decay = 0.0, -found.real[0] if face.count else math.inf
+    approach.decay = -found.real[0] if face.count else math.inf
+    approach.slowest, approach.fastest = math.inf, 0.0
     for k in range(face.count):
-        fastest = max(fastest, modulus(found, k))
+        approach.slowest = min(approach.slowest, modulus(found, k))
+        approach.fastest = max(approach.fastest, modulus(found, k))
     measure_invasion(job, run, face, missing)
-    if not are_lost(run, face, missing, decay):
+    if not are_lost(run, face, missing, approach):
         return
 
-    push = _push(run, face, missing, decay)
-    if not decay >= -_NEUTRAL * fastest:
-        _leave_unstable(job, run, face, found, offset, push)
+    neutral = _NEUTRAL * approach.fastest
+    if not approach.decay >= -neutral:
+        _leave_unstable(job, run, face, found, approach)
     elif (
-        (decay > _NEUTRAL * fastest and _in_linear_regime(run, face, found, offset, push))
-        or _is_still(run, face, offset)
-        or _spirals_in(run, face, found, offset, push)
+        (approach.decay > neutral and _in_linear_regime(run, face, found, approach))
+        or _is_still(run, face, approach)
+        or _spirals_in(run, face, found, approach)
     ):
-        _report(job, run, face, missing, found, _NEUTRAL * fastest)
+        _report(job, run, face, missing, found, neutral)
 
 
 @compiled
@@ -78,27 +82,20 @@ def _choose_face(run: Run, face: Face, missing: Missing, negligible: float) -> b
     leaving, left_out = new_flags(), 0
     face.count = missing.count = 0
     for i in range(n):
-        face.x[i], face.unit[i] = y[i], unit(run, i)
+        missing.rate[i] = run.rate[i]
         leaving[i] = (
             run.equations.population[i] and 0.0 < y[i] < negligible * run.size[i] and run.rate[i] < 0.0
         )
         left_out += leaving[i]
+        face.x[i], face.unit[i] = 0.0 if leaving[i] else y[i], unit(run, i)
         if not (leaving[i] or is_absent(run, i)):
             face.index[face.count] = i
             face.count += 1
     if negligible > 0.0 and not left_out:
         return False
     newton_step(run, face)
-    for i in range(n):
-        missing.rate[i] = face.rates[i]
-        if leaving[i]:
-            slope = 0.0
-            for j in range(n):
-                slope += face.jacobian[i, j] * y[j] if leaving[j] else 0.0
-            missing.step[i] = -face.rates[i] / slope
     for a in range(face.count):
         i, step = face.index[a], face.step[a]
-        missing.step[i] = step
         leaving[i] = run.equations.population[i] and step < -_NEAR and face.rates[i] < 0.0
         if not leaving[i] and (run.place.leader[i] >= 0 or not abs(step) <= _NEAR):
             return False
@@ -115,25 +112,12 @@ def _choose_face(run: Run, face: Face, missing: Missing, negligible: float) -> b
 
 
 @compiled
-def _push(run: Run, face: Face, missing: Missing, decay: float) -> float:
-    """How far, relatively, what remains of the lost species can still move the survivors."""
-    push = 0.0
-    for b in range(missing.count):
-        j = missing.index[b]
-        if run.place.y[j] > 0.0:
-            for a in range(face.count):
-                force = abs(missing.jacobian[face.index[a], j]) * run.place.y[j] / face.unit[face.index[a]]
-                push = max(push, force / max(abs(decay), -missing.invasion[j]))
-    return push
-
-
-@compiled
-def _in_linear_regime(run: Run, face: Face, found: Eigenvalues, offset: Vector, push: float) -> bool:
+def _in_linear_regime(run: Run, face: Face, found: Eigenvalues, approach: Approach) -> bool:
     """Whether the nonlinear terms are too weak to undo the damping, here and where the run goes next."""
     ringing = 1.0
     for k in range(face.count):
         ringing = max(ringing, -modulus(found, k) / found.real[k])
-    distance = norm(offset, face.count)
+    offset, distance, push = approach.offset, approach.distance, approach.push
     if push > _NEAR or (distance + push) * ringing > (0.6 if run.equations.smooth else 0.01):
         return False
     if face.count == 0:
@@ -152,22 +136,22 @@ def _in_linear_regime(run: Run, face: Face, found: Eigenvalues, offset: Vector, 
 
 
 @compiled
-def _is_still(run: Run, face: Face, offset: Vector) -> bool:
+def _is_still(run: Run, face: Face, approach: Approach) -> bool:
     """Whether the run has sat on the point for much of its life: the evidence where eigenvalues are 0."""
-    if norm(offset, face.count) > 10.0 * _STILL or run.closed.duration < 0.1 * run.age:
+    if approach.distance + approach.push > 10.0 * _STILL or run.closed.duration == 0.0:
         return False
     for a in range(face.count):
         i = face.index[a]
         extent = run.closed.high[i] - run.closed.low[i]
         if not extent <= (_STILL if run.equations.population[i] else _STILL * face.unit[i]):
             return False
-    return True
+    return run.closed.duration + run.window.duration > 0.1 * run.age
 
 
 @compiled
-def _is_lone_focus(run: Run, face: Face, found: Eigenvalues, offset: Vector, push: float) -> bool:
+def _is_lone_focus(run: Run, face: Face, found: Eigenvalues, approach: Approach) -> bool:
     """Whether one weakly damped pair is all that is left of the approach."""
-    if face.count < 2 or not run.equations.smooth or push > 0.2 * norm(offset, face.count):
+    if face.count < 2 or not run.equations.smooth or approach.push > 0.2 * approach.distance:
         return False
     for k in range(2, face.count):
         if not found.real[k] < -max(3.0 * abs(found.real[0]), 0.01 * abs(found.imag[0])):
@@ -176,25 +160,25 @@ def _is_lone_focus(run: Run, face: Face, found: Eigenvalues, offset: Vector, pus
 
 
 @compiled
-def _spirals_in(run: Run, face: Face, found: Eigenvalues, offset: Vector, push: float) -> bool:
-    if not _is_lone_focus(run, face, found, offset, push):
+def _spirals_in(run: Run, face: Face, found: Eigenvalues, approach: Approach) -> bool:
+    if not _is_lone_focus(run, face, found, approach):
         return False
     focus = new_focus()
     focus.rate, focus.frequency = found.real[0], abs(found.imag[0])
-    return find_normal_form(run, face, offset, focus) and spirals_in(focus)
+    return find_normal_form(run, face, approach.offset, focus) and spirals_in(focus)
 
 
 @compiled
-def _leave_unstable(job: Job, run: Run, face: Face, found: Eigenvalues, offset: Vector, push: float) -> None:
+def _leave_unstable(job: Job, run: Run, face: Face, found: Eigenvalues, approach: Approach) -> None:
     # A long implicit step would damp the instability.
-    if norm(offset, face.count) < 1e-4:
+    if approach.distance < 1e-4:
         run.max_step = 1.0 / modulus(found, 0)
-    if _is_still(run, face, offset) and found.real[0] * run.closed.duration > 100.0:
+    if _is_still(run, face, approach) and found.real[0] * run.closed.duration > 100.0:
         report_failure(job, run, Regime.UNDECIDED.value, Reason.UNSTABLE_REST.value)
     elif not run.jumped and abs(found.imag[0]) > 100.0 * found.real[0]:
         focus = new_focus()
         focus.rate, focus.frequency = found.real[0], abs(found.imag[0])
-        if _is_lone_focus(run, face, found, offset, push) and find_normal_form(run, face, offset, focus):
+        if _is_lone_focus(run, face, found, approach) and find_normal_form(run, face, approach.offset, focus):
             run.jumped = jump_to_cycle(run, face, focus)
             if run.jumped:
                 restart_windows(run)

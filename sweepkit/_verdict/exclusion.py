@@ -1,145 +1,144 @@
-"""Whether the species that an equilibrium leaves out are really lost. Being small proves nothing."""
+"""Whether the species that an equilibrium leaves out are really lost. Being small proves nothing.
+
+Nor does a negative invasion rate: while the survivors settle, a species can grow past an Allee threshold.
+"""
 
 import math
 
 from sweepkit._kernel.compiler import compiled
-from sweepkit._kernel.layout import Flags, Indices, Matrix, Vector, new_flags, new_matrix, new_vector
+from sweepkit._kernel.layout import Flags, Matrix, Vector, new_flags, new_indices, new_matrix, new_vector
 from sweepkit._kernel.memory import Struct, on_stack
 from sweepkit._kernel.rates import linearise
-from sweepkit._verdict.face import Face, new_face, relax
-from sweepkit._verdict.linear import eigenvalues, new_eigenvalues
-from sweepkit._verdict.state import Job, Run
+from sweepkit._verdict.face import Face, new_face, rate_at_rest, relax
+from sweepkit._verdict.invasion import Missing, add_traces, in_group, leads_group
+from sweepkit._verdict.linear import norm, solve
+from sweepkit._verdict.state import Run
 
-# Rates when rare are taken just inside the boundary, where a root or a ratio of densities is still defined.
-_RARE = 1e-60
+_OVERSHOOT = 2.0  # the survivors' offset may grow this much before it decays
+_MOST_REGROWTH = 40.0  # e-folds
+_FIRST_RUNG = 1.3  # times the present density, which leaves room for a little regrowth
 _DESCENT = 1e-12  # how far down a slow species is followed
 _RUNGS = 200
+_CLOSE_RUNGS = 10  # a hump in the growth rate cannot hide between these; lower down a power law holds
 
 
-class Missing(Struct):
-    """The populations that are 0 at an equilibrium."""
+class Approach(Struct):
+    """How the run nears an equilibrium. Lengths are relative."""
 
-    count: int
-    index: Indices
-    group: Indices  # by state, the bit set of those that it both feeds and is fed by
-    invasion: Vector  # by state
-    exponents: Vector  # the real parts of all their eigenvalues
-    # By state, in the run as it is: the rate, and Newton's step as a share of the density.
-    rate: Vector
-    step: Vector
-    jacobian: Matrix
+    distance: float
+    push: float  # how far what remains of the lost species displaces the survivors
+    decay: float  # the survivors' slowest rate of return
+    slowest: float  # and their smallest eigenvalue in modulus
+    fastest: float
+    offset: Vector  # by survivor
+    pushed: Vector
 
 
-new_missing = on_stack(Missing)
-
-
-@compiled
-def measure_invasion(job: Job, run: Run, face: Face, missing: Missing) -> None:
-    """Each missing population's growth rate when rare: the leading eigenvalue of its group."""
-    rates, block, found = new_vector(), new_matrix(), new_eigenvalues()
-    _linearise_rare(run, face, missing, 1.0, rates, missing.jacobian)
-    _find_groups(run, missing)
-    members, done = new_flags(), 0
-    for a in range(missing.count):
-        group = missing.group[missing.index[a]]
-        if group & -group != 1 << missing.index[a]:  # once a group, at its first member
-            continue
-        size = 0
-        for i in range(run.equations.states):
-            members[i] = (group >> i) & 1 == 1
-        for i in range(run.equations.states):
-            if members[i]:
-                column = 0
-                for j in range(run.equations.states):
-                    if members[j]:
-                        block[size, column] = missing.jacobian[i, j]
-                        column += 1
-                size += 1
-        eigenvalues(job.lapack_eigenvalues, block, size, found)
-        for k in range(size):
-            missing.exponents[done + k] = found.real[k]
-        done += size
-        for i in range(run.equations.states):
-            if members[i]:
-                missing.invasion[i] = found.real[0]
+new_approach = on_stack(Approach)
 
 
 @compiled
-def are_lost(run: Run, face: Face, missing: Missing, slowest_decay: float) -> bool:
-    """Whether every missing population that is still in the run is on its way to 0."""
-    y = run.place.y
-    slow, any_slow, present = new_flags(), False, 0
-    for i in range(run.equations.states):
-        slow[i] = False
+def are_lost(run: Run, face: Face, missing: Missing, approach: Approach) -> bool:
+    """Whether every missing population that is still in the run is on its way to 0. Also sets the push."""
+    y, n = run.place.y, run.equations.states
+    peak, rates, jacobian, slow = new_vector(), new_vector(), new_matrix(), new_flags()
+    for i in range(n):
+        peak[i], slow[i] = face.x[i], False
+    present = 0
     for a in range(missing.count):
         i = missing.index[a]
         if y[i] > 0.0:
             present += 1
-            if not _declines_exponentially(run, missing, i):
-                any_slow = True
-                for j in range(run.equations.states):
-                    slow[j] |= (missing.group[i] >> j) & 1 == 1 and y[j] > 0.0
+            peak[i] = y[i] * math.exp(_regrowth(run, face, missing, approach, i))
+    _measure_push(face, missing, peak, approach)
+    if present == 0:
+        return True
     if present > 1 and _hangs_on_a_ratio(run, face, missing):
         return False
-    return not any_slow or _descends(run, face, missing, slow, slowest_decay)
 
-
-@compiled
-def _linearise_rare(
-    run: Run, face: Face, missing: Missing, skew: float, rates: Vector, jacobian: Matrix
-) -> None:
-    x = new_vector()
-    for i in range(run.equations.states):
-        x[i] = face.x[i]
-    factor = _RARE
+    linearise(run, peak, rates, jacobian)
+    any_slow = False
     for a in range(missing.count):
         i = missing.index[a]
-        factor *= skew
-        if run.place.leader[i] >= 0:
-            x[i] = run.place.y[i]
-        elif not run.place.dead[i]:
-            x[i] = max(factor * run.place.y[i], 1e-140)
-    linearise(run, x, rates, jacobian)
+        if (
+            y[i] > 0.0
+            and not _feedback(face, missing, approach, i, peak, rates, jacobian) < -missing.invasion[i]
+        ):
+            any_slow = True
+            for j in range(n):
+                slow[j] |= in_group(missing, i, j) and y[j] > 0.0
+    return not any_slow or _descends(run, face, missing, approach, slow)
 
 
 @compiled
-def _find_groups(run: Run, missing: Missing) -> None:
-    jacobian, reach = missing.jacobian, missing.group
-    for a in range(missing.count):
-        i = missing.index[a]
-        reach[i] = 1 << i
-        for b in range(missing.count):
-            j = missing.index[b]
-            units = run.size[j] / run.size[i] if run.size[i] * run.size[j] > 0.0 else 1.0
-            feeds = abs(jacobian[i, j]) * units > 1e-20 * (abs(jacobian[i, i]) + 1.0 / run.age)
-            if feeds and not (run.place.dead[i] or run.place.dead[j]):
-                reach[i] |= 1 << j
-    for b in range(missing.count):
-        for a in range(missing.count):
-            if (reach[missing.index[a]] >> missing.index[b]) & 1:
-                reach[missing.index[a]] |= reach[missing.index[b]]
-    for a in range(missing.count):
-        for b in range(missing.count):
-            i, j = missing.index[a], missing.index[b]
-            if not (reach[i] >> j) & 1:
-                reach[j] &= ~(1 << i)
+def _sensitivity(face: Face, jacobian: Matrix, i: int) -> float:
+    """How much state i's rate changes if every unknown changes by 100%, each for the worse."""
+    total = 0.0
+    for a in range(face.count):
+        total += abs(jacobian[i, face.index[a]]) * face.unit[face.index[a]]
+    return total
 
 
 @compiled
-def _declines_exponentially(run: Run, missing: Missing, i: int) -> bool:
-    """The rate matches the linear one, and so does its slope: an Allee effect can match either by chance."""
-    linear = 0.0
+def _linear_rate(missing: Missing, i: int, x: Vector) -> float:
+    total = 0.0
     for b in range(missing.count):
-        linear += missing.jacobian[i, missing.index[b]] * run.place.y[missing.index[b]]
-    allowed = -0.5 * missing.invasion[i] * run.place.y[i]
-    return abs(missing.rate[i] - linear) < allowed and -1.6 < missing.step[i] < -0.65
+        total += missing.jacobian[i, missing.index[b]] * x[missing.index[b]]
+    return total
+
+
+@compiled
+def _regrowth(run: Run, face: Face, missing: Missing, approach: Approach, i: int) -> float:
+    """A bound on the e-folds that a species can still gain from the survivors' offset."""
+    excess = _OVERSHOOT * approach.distance * _sensitivity(face, missing.jacobian, i) / missing.rare[i]
+    gain = max(excess, (missing.rate[i] - _linear_rate(missing, i, run.place.y)) / run.place.y[i])
+    gain += missing.invasion[i]
+    return min(gain / approach.slowest, _MOST_REGROWTH) if gain > 0.0 else 0.0
+
+
+@compiled
+def _measure_push(face: Face, missing: Missing, peak: Vector, approach: Approach) -> None:
+    force = new_vector()
+    for a in range(face.count):
+        approach.pushed[a] = 0.0
+    for b in range(missing.count):
+        j = missing.index[b]
+        if peak[j] > 0.0:
+            for a in range(face.count):
+                force[a] = missing.jacobian[face.index[a], j] * peak[j] / face.unit[face.index[a]]
+            along_line = (
+                norm(force, face.count) / abs(missing.invasion[j]) if face.lu.rank < face.count else 0.0
+            )
+            solve(face.lu, force)
+            for a in range(face.count):
+                approach.pushed[a] += abs(force[a]) + along_line
+    approach.push = norm(approach.pushed, face.count)
+
+
+@compiled
+def _feedback(
+    face: Face, missing: Missing, approach: Approach, i: int, peak: Vector, rates: Vector, jacobian: Matrix
+) -> float:
+    """Twice the most that the lost species, at their peak, can add to the growth rate of species i.
+
+    The slope counts as well as the value, which on the far side of an Allee hump can match by chance.
+    """
+    linear, slope = _linear_rate(missing, i, peak), 0.0
+    for b in range(missing.count):
+        slope += jacobian[i, missing.index[b]] * peak[missing.index[b]]
+    feedback = max(abs(rates[i] - linear), 0.5 * abs(slope - linear)) / peak[i]
+    for a in range(face.count):
+        j = face.index[a]
+        feedback += abs(missing.jacobian[i, j]) * face.unit[j] * approach.pushed[a] / missing.rare[i]
+    return 2.0 * feedback
 
 
 @compiled
 def _hangs_on_a_ratio(run: Run, face: Face, missing: Missing) -> bool:
     """Under a ratio-dependent response the rates hold only once the ratio has had time to settle."""
-    rates, skewed = new_vector(), new_matrix()
-    _linearise_rare(run, face, missing, 2.0, rates, skewed)
+    x, rates, skewed = new_vector(), new_vector(), new_matrix()
+    add_traces(run, face, missing, 2.0, x)
+    linearise(run, x, rates, skewed)
     for a in range(missing.count):
         i = missing.index[a]
         y = run.place.y[i]
@@ -152,45 +151,45 @@ def _hangs_on_a_ratio(run: Run, face: Face, missing: Missing) -> bool:
 
 
 @compiled
-def _descends(run: Run, face: Face, missing: Missing, slow: Flags, slowest_decay: float) -> bool:
+def _descends(run: Run, face: Face, missing: Missing, approach: Approach, slow: Flags) -> bool:
     """Follow slow species down their slow manifold, with everything else at rest on each rung.
 
-    They are lost if their growth stays negative and shrinks steadily to its value at the boundary. That decides
-    a zero eigenvalue by the sign of the next order, whichever order that is.
+    They are lost if their growth stays negative and shrinks steadily to its value at the boundary. That
+    decides a zero eigenvalue by the sign of the next order, whichever order that is.
     """
     y, n = run.place.y, run.equations.states
-    rung, leads, growth = new_face(), new_flags(), new_vector()
-    rung.count = leaders = 0
-    for i in range(n):
-        rung.x[i] = y[i] if slow[i] else face.x[i]
-        rung.unit[i] = y[i] if slow[i] else face.unit[i]
-        leads[i] = slow[i] and missing.group[i] & -missing.group[i] == 1 << i
-        leaders += leads[i]
+    rung, leads, growth, linear_rungs = new_face(), new_flags(), new_vector(), new_indices()
     for a in range(face.count):
         rung.index[a] = face.index[a]
-    rung.count = face.count
+    rung.count, leaders = face.count, 0
     for i in range(n):
+        rung.x[i] = _FIRST_RUNG * y[i] if slow[i] else face.x[i]
+        rung.unit[i] = y[i] if slow[i] else face.unit[i]
+        leads[i] = slow[i] and leads_group(missing, i)
+        leaders += leads[i]
         if slow[i] and not leads[i]:
             rung.index[rung.count] = i
             rung.count += 1
-
-    previous = 0.2 * slowest_decay  # the others must be fast enough to keep up
-    stride = math.log(1.5)
-    for count in range(_RUNGS):
-        if not relax(run, rung, 0.3):
+        if slow[i] and not missing.invasion[i] < -1e-6 * missing.rate[i] / y[i]:
             return False
-        fastest, arrived = 0.0, count > 0
+
+    previous = 0.2 * approach.slowest  # the others must be fast enough to keep up
+    stride = math.log(2.0 if leaders == 1 else 1.5)  # several must keep to their joint path
+    for count in range(_RUNGS):
+        if not relax(run, rung, 0.4):
+            return False
+        fastest, arrived, algebraic = 0.0, count > 0, True
         for i in range(n):
             if leads[i]:
-                growth[i] = rung.rates[i] / rung.x[i]
+                growth[i] = rate_at_rest(rung, i) / rung.x[i]
                 noise = _noise(rung, i)
-                if count == 0 and not _follows(missing, i, growth[i] * y[i], noise * y[i]):
-                    return False
-                if growth[i] > noise:
+                if growth[i] > noise or (count == 0 and not _is_on_rung(run, face, rung, approach, slow, i)):
                     return False
                 fastest = max(fastest, -growth[i])
+                algebraic &= abs(missing.invasion[i]) <= max(noise, -_DESCENT * growth[i])
                 linear = abs(growth[i] - missing.invasion[i]) < -0.2 * missing.invasion[i]
-                arrived &= linear or growth[i] > -noise or rung.x[i] < _DESCENT * y[i]
+                linear_rungs[i] = linear_rungs[i] + 1 if linear and count > 0 else linear
+                arrived &= linear_rungs[i] >= 2 or growth[i] > -noise or rung.x[i] < _DESCENT * y[i]
         if fastest > 1.05 * previous:
             return False
         if arrived:
@@ -201,28 +200,29 @@ def _descends(run: Run, face: Face, missing: Missing, slow: Flags, slowest_decay
             if leads[i]:
                 factor = math.exp(stride * min(growth[i], 0.0) / fastest)
                 for j in range(n):
-                    if (missing.group[i] >> j) & 1:
-                        rung.x[j] = max(rung.x[j] * factor, 1e-60 * y[j])
-                        rung.unit[j] = rung.x[j]
-        if leaders == 1:  # several must keep to their joint path
+                    if in_group(missing, i, j):
+                        rung.x[j] = rung.unit[j] = rung.x[j] * factor
+        if leaders == 1 and algebraic and count >= _CLOSE_RUNGS:
             stride = min(2.0 * stride, 4.0)
     return False
 
 
 @compiled
-def _follows(missing: Missing, i: int, rate: float, noise: float) -> bool:
-    """Whether the run declines as the slow manifold does. In a group the members share out the decline."""
-    alone = missing.group[i] == 1 << i
-    return rate < -noise and 0.5 < rate / missing.rate[i] < (2.0 if alone else 100.0)
+def _is_on_rung(run: Run, face: Face, rung: Face, approach: Approach, slow: Flags, i: int) -> bool:
+    """Whether the run is so near the first rung that species i cannot regrow past it."""
+    gain = 0.0
+    for j in range(run.equations.states):
+        if j != i:
+            here = _FIRST_RUNG * run.place.y[j] if slow[j] else run.place.y[j]
+            gain += abs(rung.jacobian[i, j] * (here - rung.x[j])) / rung.x[i]
+    declines = rung.rates[i] < -_noise(rung, i) * rung.x[i]
+    return declines and (face.count == 0 or _OVERSHOOT * gain < math.log(_FIRST_RUNG) * approach.slowest)
 
 
 @compiled
 def _noise(rung: Face, i: int) -> float:
     """The rounding error in a growth rate that is a difference of large terms."""
-    total = 0.0
-    for a in range(rung.count):
-        total += abs(rung.jacobian[i, rung.index[a]]) * rung.unit[rung.index[a]]
-    return 1e-12 * total / rung.x[i]
+    return 1e-12 * _sensitivity(rung, rung.jacobian, i) / rung.x[i]
 
 
 @compiled

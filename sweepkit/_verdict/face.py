@@ -61,13 +61,22 @@ def relax(run: Run, face: Face, reach: float) -> bool:
         unsolved = newton_step(run, face)
         size = norm(face.step, face.count)
         if size > limit:
-            return size < 1e-9 and unsolved < 10.0 * _ROUNDING  # an ill-conditioned root stalls in rounding
+            return size < 1e-7 and unsolved < 10.0 * _ROUNDING  # an ill-conditioned root stalls in rounding
         for a in range(face.count):
             face.x[face.index[a]] += face.step[a] * face.unit[face.index[a]]
         if size < _ROUNDING or (size < 1e-10 and size < 1e-3 * limit):
             return unsolved < 10.0 * _ROUNDING
         limit = 0.85 * size
     return False
+
+
+@compiled
+def rate_at_rest(face: Face, i: int) -> float:
+    """State i's rate after `relax`, whose last step came after its last look at the equations."""
+    rate = face.rates[i]
+    for a in range(face.count):
+        rate += face.jacobian[i, face.index[a]] * face.step[a] * face.unit[face.index[a]]
+    return rate
 
 
 @compiled

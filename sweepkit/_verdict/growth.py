@@ -5,6 +5,7 @@ from sweepkit._verdict.state import Run
 
 _STREAK = 8  # windows, over which the run has aged 25-fold in steps
 _OUTGROWN = 1e6
+_AGELESS = 1e100  # only a run whose steps have lengthened without limit gets this old
 _LEAST_STEPS = 10_000
 
 
@@ -24,11 +25,13 @@ def note_growth(run: Run) -> None:
 @compiled
 def grows_without_bound(run: Run, at_the_end: bool) -> bool:
     """An invader also grows for a long time, so a population must first outgrow the whole system by far."""
+    if run.age > _AGELESS and run.growth_streak >= _STREAK // 2:
+        return True
     if run.growth_streak < _STREAK:
         return False
     if run.record_size > _OUTGROWN * run.early_size:
         return at_the_end or run.watched > _LEAST_STEPS
     for i in range(run.equations.states):
         if run.size[i] >= run.record_size and not run.equations.population[i]:
-            return (at_the_end and run.watched > _LEAST_STEPS) or run.age > 1e100
-    return run.age > 1e100
+            return at_the_end and run.watched > _LEAST_STEPS
+    return False

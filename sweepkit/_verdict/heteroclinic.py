@@ -13,8 +13,8 @@ from sweepkit._verdict.state import Job, Run
 
 _STREAK = 8
 _DEEPENING = 16.0  # over the streak, of the trough's logarithm
-_STEEP_STREAK = 4
-_STEEP_DEEPENING = 1e4
+_STEEP_STREAK = 2
+_STEEP_DEEPENING = 1e3
 _BOUNDED = 100.0  # a spiral out to infinity also has ever deeper troughs
 
 

@@ -133,6 +133,16 @@ def eigenvalues(lapack: int, a: Matrix, n: int, found: Eigenvalues) -> None:
 
 
 @compiled
+def eigenvalues_of_part(lapack: int, a: Matrix, index: Indices, n: int, found: Eigenvalues) -> None:
+    """Of the rows and columns in `index`."""
+    part = new_matrix()
+    for row in range(n):
+        for column in range(n):
+            part[row, column] = a[index[row], index[column]]
+    eigenvalues(lapack, part, n, found)
+
+
+@compiled
 def modulus(found: Eigenvalues, k: int) -> float:
     return math.sqrt(found.real[k] * found.real[k] + found.imag[k] * found.imag[k])
 

@@ -9,6 +9,9 @@ from sweepkit._verdict.linear import sort_descending
 from sweepkit._verdict.regimes import Regime
 from sweepkit._verdict.state import Job, Run
 
+_LEAST_FINAL = 1e-250
+_SMALLEST_DOUBLE = 5e-324
+
 
 @compiled
 def slot(run: Run, i: int) -> int:
@@ -30,16 +33,20 @@ def report_survivor(
 ) -> None:
     results, k = job.results, slot(run, i)
     results.survives[k] = run.equations.population[i]
+    if run.equations.population[i]:  # only the lost read 0, and a run can be restarted from `final`
+        final, low = max(final, _LEAST_FINAL), max(low, _SMALLEST_DOUBLE)
     results.final[k], results.minimum[k], results.maximum[k], results.average[k] = final, low, high, average
 
 
 @compiled
 def report_lost(job: Job, run: Run, i: int, invasion_rate: float) -> None:
-    report_survivor(job, run, i, 0.0, 0.0, 0.0, 0.0)
-    job.results.survives[slot(run, i)] = False
+    results, k = job.results, slot(run, i)
+    results.final[k] = results.minimum[k] = results.maximum[k] = results.average[k] = results.survives[k] = (
+        0.0
+    )
     if run.place.dead[i]:  # the threshold leaves no rate; an end in finite time is an infinite one
         invasion_rate = math.nan if run.threshold > 0.0 else -math.inf
-    job.results.invasion_rate[slot(run, i)] = invasion_rate
+    results.invasion_rate[k] = invasion_rate
 
 
 @compiled

@@ -8,7 +8,7 @@ import math
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.layout import Vector, new_matrix, new_vector
 from sweepkit._kernel.rates import fastest_rate, linearise, unit
-from sweepkit._verdict.linear import eigenvalues, modulus, new_eigenvalues, sort_descending
+from sweepkit._verdict.linear import eigenvalues_of_part, modulus, new_eigenvalues, sort_descending
 from sweepkit._verdict.regimes import Regime
 from sweepkit._verdict.report import report_spectrum, slot
 from sweepkit._verdict.state import SPECTRUM, Job, Run
@@ -108,9 +108,7 @@ def _limit_step(job: Job, run: Run) -> None:
         found, sizes = new_eigenvalues(), new_vector()
         for a in range(m):
             trace += jacobian[spectrum.index[a], spectrum.index[a]]
-            for b in range(m):
-                jacobian[a, b] = jacobian[spectrum.index[a], spectrum.index[b]]
-        eigenvalues(job.lapack_eigenvalues, jacobian, m, found)
+        eigenvalues_of_part(job.lapack_eigenvalues, jacobian, spectrum.index, m, found)
         for a in range(m):
             sizes[a] = modulus(found, a)
         sort_descending(sizes, m)

@@ -61,10 +61,12 @@ class Shot(Struct):
     first_miss: float  # how far the run itself was from closing
     thinned: bool
     algebraic: bool  # a lost species dies as a power of time
-    confirmed: bool  # a cycle is on record, and what remains is to try fractions of its period
     stiff: bool
     maxima: int  # in the period on record
-    divisor: int  # being tried, or 0
+    divisor: int  # of that period, being tried; 0 until a cycle is on record
+    frozen_rate: float  # the Jacobian's leading eigenvalue, and below its integral over the pass
+    frozen_growth: float
+    frozen_error: float
     on_record: float  # the period
     lost: Flags
     start: Vector

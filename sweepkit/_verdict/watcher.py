@@ -5,7 +5,7 @@ import math
 from sweepkit._kernel import upkeep
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.forcing import STEPS_PER_FORCING
-from sweepkit._verdict.cycle import FAILED, FOUND, shoot, start_shooting
+from sweepkit._verdict.cycle import FAILED, FOUND, SMALLEST_CYCLE, shoot, start_shooting
 from sweepkit._verdict.equilibrium import look_for_equilibrium
 from sweepkit._verdict.exponent import judge_exponent, measure_exponent, start_exponent
 from sweepkit._verdict.growth import grows_without_bound, note_growth
@@ -18,9 +18,9 @@ from sweepkit._verdict.state import SHOOTING, SPECTRUM, WATCHING, Job, Run
 from sweepkit._verdict.windows import close_window, include, restart_windows
 
 _OSCILLATIONS_BEFORE_TANGENT = 50  # most cycles close before this, and never pay for it
-_SMALLEST_CYCLE = 1e-6  # relative range
 _SHRINKING = 0.8  # a window whose range is less than this share of the last one's is still transient
 _EXPANDING = 10.0  # e-folds of the tangent in a window, which rule out a cycle
+_LOOSEST = 1e-7
 _END_OF_TIME = 1e150
 
 
@@ -106,6 +106,9 @@ def _next_window(job: Job, run: Run) -> None:
     close_window(run)
     note_growth(run)
     expanding = run.window_growth > _EXPANDING
+    # After this much growth no tolerance follows the true path, and only its statistics remain.
+    forgotten = run.window_growth > -math.log(job.tolerance)
+    run.tolerance = max(job.tolerance, min(100.0 * job.tolerance, _LOOSEST)) if forgotten else job.tolerance
     run.window_growth = 0.0
     search = run.recurrence
     if search.searching and search.distance < NEAR_RETURN and _is_sustained(run) and not expanding:
@@ -119,7 +122,7 @@ def _next_window(job: Job, run: Run) -> None:
 
 @compiled
 def _is_sustained(run: Run) -> bool:
-    return run.forcing > 0.0 or (run.amplitude > _SMALLEST_CYCLE and run.persistence > _SHRINKING)
+    return run.forcing > 0.0 or (run.amplitude > SMALLEST_CYCLE and run.persistence > _SHRINKING)
 
 
 @compiled
