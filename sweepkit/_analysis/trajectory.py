@@ -139,6 +139,8 @@ def _duration(problem: Problem, starts: np.ndarray, settings: Settings, sample: 
     lengths = found["elapsed"] + np.nan_to_num(relaxation, posinf=0.0)
     bounded = found["regime"] != Regime.DIVERGENT
     end = float(np.nanmax(lengths[bounded] if bounded.any() else lengths, initial=0)) or 1.0
+    # Each turn of a heteroclinic cycle takes longer, so a few dozen would show only the last.
+    oscillations = 6 if (found["regime"] == Regime.HETEROCLINIC).any() else _OSCILLATIONS
     for _ in range(12):
         times = np.linspace(0, end, 2 * _FIRST_POINTS)
         path = sample(times)[bounded if bounded.any() else slice(None)]
@@ -150,7 +152,7 @@ def _duration(problem: Problem, starts: np.ndarray, settings: Settings, sample: 
         else:
             rising = np.diff(path, axis=1) > 1e-6 * _spans(path)
             peaks = (rising[:, :-1] & ~rising[:, 1:]).cumsum(axis=1).max(axis=(0, 2))
-            needed = times[min(int(np.searchsorted(peaks, _OSCILLATIONS)) + 1, len(times) - 1)]
+            needed = times[min(int(np.searchsorted(peaks, oscillations)) + 1, len(times) - 1)]
         if needed > end / 2:
             return float(f"{min(needed, end):.2g}")
         end = needed
