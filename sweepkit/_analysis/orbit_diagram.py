@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from sweepkit._analysis.faces import with_those_fed
-from sweepkit._analysis.grouping import Signatures, alike
+from sweepkit._analysis.carrying import there_and_back
 from sweepkit._analysis.problem import Problem, Values, column_names
 from sweepkit._analysis.runs import Outputs, classify_rows, in_parts, interleaved, regime_flags
 from sweepkit._errors import SweepkitError
@@ -24,8 +23,6 @@ if TYPE_CHECKING:
     from sweepkit import Model
 
 _COPIED = ("regime", "period", "lyapunov", "lyapunov_error")
-_LOOK_AHEAD = 64
-_NUDGE = 1e-6
 
 
 def orbit_diagram(
@@ -62,9 +59,9 @@ def orbit_diagram(
     p, starts = problem.inputs_at(name, axis)
     if carry:
         up = np.argsort(axis)
-        there_and_back = _carried(problem, p[np.concatenate([up, up[::-1]])], settings)
-        place = np.concatenate([np.argsort(up), 2 * len(axis) - 1 - np.argsort(up)])
-        found, p = {key: column[place] for key, column in there_and_back.items()}, np.vstack([p, p])
+        ways, given_order = there_and_back(problem, p[up], settings), np.argsort(up)
+        found = {key: np.concatenate([way[key][given_order] for way in ways]) for key in ways[0]}
+        p = np.vstack([p, p])
     else:
         found = classify_rows(model._system, p, starts, settings)
     maxima = _maxima(problem, p, found, model.states.index(state), count, settings)
@@ -84,37 +81,6 @@ def orbit_diagram(
         coordinates,
         {**problem.attributes(), "parameter": dimension, "state": state},
     )
-
-
-def _carried(problem: Problem, p: np.ndarray, settings: Settings) -> Outputs:
-    """Run the rows in turn, each from the end of the last, yet many at once.
-
-    A stretch of rows is first run from the one state that is known, and then again, each from the end of
-    its predecessor. For as long as the two agree on the attractor, the second is what carrying would give.
-    """
-    system = problem.field.system
-    possible = with_those_fed(problem.field, problem.start[None] != 0, p[len(p) // 4], problem.scale)[0]
-    direction = np.random.default_rng(0).uniform(0.5, 1, len(problem.start))
-
-    def restarts(found: Outputs) -> np.ndarray:
-        final = found["final"]
-        # Without a nudge, a run stays on an equilibrium that has just become unstable.
-        nudge = _NUDGE * direction * np.where(problem.field.populations & (final > 0), final, problem.scale)
-        usable = (found["regime"] != Regime.DIVERGENT) & np.isfinite(final).all(axis=1)
-        return np.where(usable[:, None], final + nudge * possible, problem.start)
-
-    start, done, parts = problem.start, 0, []
-    while done < len(p):
-        rows = p[done : done + _LOOK_AHEAD]
-        guess = classify_rows(system, rows, np.tile(start, (len(rows), 1)), settings)
-        found = classify_rows(system, rows, np.vstack([start, restarts(guess)[:-1]]), settings)
-        first, second = Signatures.of(guess), Signatures.of(found)
-        agree = alike(first, second, 1e-9 * problem.scale, irregular=0.3)
-        agree |= (first.regime == second.regime) & ~first.settled
-        accepted = len(rows) if agree.all() else int(agree.argmin()) + 1
-        parts.append({key: column[:accepted] for key, column in found.items()})
-        start, done = restarts(parts[-1])[-1], done + accepted
-    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 
 def _maxima(

@@ -45,6 +45,18 @@ def test_a_lost_species_returns_where_it_can_invade():
     assert z.sel(direction="up").sel(w1=3.7, method="nearest") > 0
 
 
+def test_carrying_equals_one_run_after_another():
+    model = sk.Model({"x": "a + 4*sin(x) - x"}, {"a": 0}, {"x": 0}, populations=False)
+    values = np.linspace(-9, 9, 41)
+    x, expected = 0.0, []
+    for value in [*values, *values[::-1]]:
+        x = sk.classify(model, {"a": value}, {"x": x}).final["x"]
+        expected.append(x)
+    up, down = sk.orbit_diagram(model, "a", values, carry=True).maxima.isel(point=0).values
+    assert [*up, *down[::-1]] == pytest.approx(expected)
+    assert abs(up - down).max() > 5
+
+
 def test_the_benchmark_runs(monkeypatch, capsys):
     script = Path(__file__).parents[2] / "experiments" / "benchmarks" / "orbit_diagram.py"
     monkeypatch.setattr(sys, "argv", [str(script), "--values", "4", "--repeats", "1"])
