@@ -68,7 +68,7 @@ def basin_map(ds: Any, **options: Unpack[ViewOptions]) -> Any:
     data = view.load(found, ["attractor", "regime"])
 
     labels = _labels(found)
-    named = _largest(np.bincount(data.attractor.values.ravel() + 1, minlength=len(labels) + 1)[1:])
+    named = _colours(found, np.bincount(data.attractor.values.ravel() + 1, minlength=len(labels) + 1)[1:])
     legend = {labels[identity]: colour for identity, colour in named.items()}
     legend["other attractors"] = _palette.OTHERS
     legend["divergent"] = _palette.REGIMES[Regime.DIVERGENT]
@@ -94,10 +94,10 @@ def basin_fractions(ds: Any, **options: Unpack[ViewOptions]) -> Any:
     attractor. `ds` is a sweep with several starts, or `sk.attractors` of one.
     """
     found = _attractors(ds)
-    if not found.sizes["attractor_id"]:
-        raise SweepkitError("No run of this sweep has reached an attractor; finish it, or raise effort.")
     dims, labels = found.n_attractors.dims, _labels(found)
-    colours = _largest(found.basin_fraction.sum(dims).values)
+    colours = _colours(found, found.basin_fraction.sum(dims).values)
+    if not colours:
+        raise SweepkitError("No run of this sweep has reached an attractor; regime_map shows why.")
     labels = [labels[identity] for identity in colours]
     found = found.isel(attractor_id=list(colours))
     if not dims:
@@ -152,12 +152,23 @@ def _labels(found: xr.Dataset) -> list[str]:
     return labels
 
 
-def _largest(sizes: np.ndarray) -> dict[int, str]:
-    """The colours, by identity, of as many attractors as can be told apart."""
-    if len(sizes) <= _palette.SERIES_COLOURS:
-        return {identity: _palette.series(identity) for identity in range(len(sizes))}
-    largest = np.sort(np.argsort(-sizes, kind="stable")[: _palette.SERIES_COLOURS])
-    return {int(identity): _palette.series(number) for number, identity in enumerate(largest)}
+def _colours(found: xr.Dataset, sizes: np.ndarray) -> dict[int, str]:
+    """By identity, for as many of the largest attractors as can be told apart.
+
+    One looks as it does on a regime map, unless an earlier one has taken that colour.
+    """
+    populations = model_of(found).populations
+    largest = np.argsort(-sizes, kind="stable")[: _palette.SERIES_COLOURS]
+    colours: dict[int, str] = {}
+    for identity in sorted(int(identity) for identity in largest if sizes[identity] > 0):
+        own = found[["basin_fraction", "attractor_regime", "attractor_survives"]].isel(attractor_id=identity)
+        met = np.unravel_index(np.argmax(own.basin_fraction.values > 0), own.basin_fraction.shape)
+        own = own.isel(dict(zip(own.basin_fraction.dims, met, strict=True)))
+        alive = tuple(name for name in populations if own.attractor_survives.sel(state=name))
+        usual = _palette.outcome(Regime(int(own.attractor_regime)), alive, populations)
+        choices = (usual, *_palette.SPARE, *map(_palette.series, range(_palette.SERIES_COLOURS)))
+        colours[identity] = next(colour for colour in choices if colour not in colours.values())
+    return colours
 
 
 def _shares(

@@ -45,7 +45,7 @@ class Box:
         grid, outline, edges, words = [], [], [], []
         for axis, label in enumerate(labels):
             low, high = self.limits[axis]
-            ticks = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+            ticks = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
             ticks = ticks[(low <= ticks) & (ticks <= high)]
             places = (ticks - low) / (high - low) - 0.5
             grid += [self._rib(far, axis, place) for place in places]

@@ -44,12 +44,12 @@ class Explorer:
         self._adjusting = False
 
         self.x, self.y, self.variable, self.state, self.start = (
-            pn.widgets.Select(name=name, width=WIDTH, css_classes=[f"sweepkit-{name.split()[0].lower()}"])
+            pn.widgets.Select(label=name, width=WIDTH)
             for name in ("X axis", "Y axis", "Variable", "State", "Start")
         )
-        self.points = pn.widgets.IntInput(name="Points along an axis", start=2, end=IMAGE_CELLS, width=WIDTH)
-        self.again = pn.widgets.Button(name="Re-sweep this view", button_type="primary", width=WIDTH)
-        self.back = pn.widgets.Button(name="Back", width=WIDTH)
+        self.points = pn.widgets.IntInput(label="Points along an axis", start=2, end=IMAGE_CELLS, width=WIDTH)
+        self.again = pn.widgets.Button(label="Re-sweep this view", color="primary", width=WIDTH)
+        self.back = pn.widgets.Button(label="Back", width=WIDTH)
         self.slider_box = pn.Column()
         self.status = pn.pane.HTML(css_classes=["sweepkit-status"], width=800)
         self.map = pn.pane.HoloViews(backend="bokeh", linked_axes=False, css_classes=["sweepkit-map"])
@@ -142,7 +142,7 @@ class Explorer:
                 values = self.ds[name].values
                 positions = {f"{values[index]:.8g}": int(index) for index in np.argsort(values)}
                 slider = pn.widgets.DiscreteSlider(
-                    name=html.escape(str(name)), options=positions, width=WIDTH
+                    label=html.escape(str(name)), options=positions, width=WIDTH
                 )
                 slider.param.watch(self._redraw, "value_throttled")
                 self.sliders[str(name)] = slider

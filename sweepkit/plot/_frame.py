@@ -61,6 +61,7 @@ class Frame:
     hidden: str = ""  # the axes, "x" and "y", that are not drawn
     padding: float | tuple[float, float] = 0.04
     legend_below: bool = False
+    stacked: bool = False  # the panel below names the x axis
     linked: bool = False  # zooms with the other panels that have the same dimension
     verbatim: tuple[str, ...] = ()  # legend entries that quote the model, like the axis labels
 
@@ -104,6 +105,7 @@ class Frame:
         }
         optional = {"xlim": self.xlim, "ylim": self.ylim, "xticks": self.xticks, "yticks": self.yticks}
         options |= {name: value for name, value in optional.items() if value is not None}
+        options |= {"xlabel": ""} if self.stacked else {}
         return options | {f"{axis}axis": None for axis in self.hidden}
 
 

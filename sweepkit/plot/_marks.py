@@ -147,7 +147,8 @@ def zero_line(frame: Frame) -> Any:
 
 def band(frame: Frame, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str) -> Any:
     area = hv.Area((x, low, high), frame.x, [frame.y, "upper edge"])
-    return frame.dress(area, color=colour, alpha=0.25, bokeh={"line_alpha": 0}, matplotlib={"linewidth": 0})
+    on_paper = {"facecolor": colour, "linewidth": 0}
+    return frame.dress(area, alpha=0.25, bokeh={"color": colour, "line_alpha": 0}, matplotlib=on_paper)
 
 
 def text(frame: Frame, place: np.ndarray, words: str, *, size: float, angle: float = 0) -> Any:

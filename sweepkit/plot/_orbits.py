@@ -40,7 +40,7 @@ def orbit_diagram(
 
     maxima = dimension(f"maxima_of_{diagram.attrs['state']}", diagram.maxima.attrs.get("long_name"))
     frame = Frame(axis.dimension, maxima, (WIDTH, 2.4), title or "", axis.log, log, axis.limits, linked=True)
-    upper = hv.Overlay(_dots(frame, axis, passes))
+    upper = hv.Overlay(_dots(replace(frame, stacked=exponent), axis, passes))
     if not exponent:
         return upper
     frame = replace(
@@ -51,7 +51,7 @@ def orbit_diagram(
 
 
 def _dots(frame: Frame, axis: Axis, passes: list[tuple[xr.Dataset, str, str]]) -> list[Any]:
-    size = float(np.clip(450 / len(axis.values), 0.55, 2.6))
+    size = float(np.clip(380 / len(axis.values), 0.55, 2.6))
     layers, undecided = [], []
     for number, (part, label, colour) in enumerate(passes):
         maxima = part.maxima.transpose(axis.name, ...).values

@@ -60,6 +60,7 @@ class Page(LayoutEngine):
             _place(panel, 0, 0)
             panel.keep_verbatim(panel.axes.xaxis.label, panel.axes.yaxis.label)
             _tidy(panel.axes)
+        fig.align_ylabels([axes for axes in grid.values() if axes.yaxis.get_visible()])
         place_keys(panels)
         _pack(fig, panels)
         self._settled = _state(fig)

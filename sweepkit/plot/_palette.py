@@ -33,6 +33,8 @@ BOUNDARY_POINTS = (
     *("#8248a0", "#2b4ec0", "#788abf", "#53487d", "#a87ff9", "#0392d6", "#6a2b9c"),
 )
 
+SPARE = ("#882255", "#999933", "#332288")  # for attractors that a regime map would colour alike
+
 _SERIES = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"),
     *("#332288", "#999933", "#882255", "#44aa99", "#661100", "#aa4499"),
@@ -43,6 +45,12 @@ SERIES_COLOURS = len(_SERIES)
 def series(index: int) -> str:
     """The colour of the `index`th state, start or attractor."""
     return _SERIES[index % SERIES_COLOURS]
+
+
+def outcome(regime: Regime, survivors: tuple[str, ...], populations: tuple[str, ...]) -> str:
+    if regime == Regime.BOUNDARY_POINT:
+        return boundary_colours([survivors], populations)[survivors]
+    return WITH_LOSSES[regime] if regime in WITH_LOSSES and survivors != populations else REGIMES[regime]
 
 
 def boundary_colours(

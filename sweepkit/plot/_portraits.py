@@ -27,6 +27,7 @@ _STABILITY = {
     "non-hyperbolic": (_palette.FAINT, "square"),
 }
 _NULLCLINES = (("#d55e00", "dashed"), ("#009e73", "dashdot"))
+LONGEST_EDGE_LABEL = 26
 NEARBY = 2.0  # equilibria up to this many times the runs' size away widen the view
 
 
@@ -101,9 +102,9 @@ def phase_portrait(
             )
         box = Box(region, *angles)
         frame, project, spans = box.frame(title or ""), box.project, np.full(2, 1.4)
-        labels = [
-            label if len(label := drawn.label(state)) <= 26 else literal(state) for state in drawn.states
-        ]
+        labels = list(map(drawn.label, drawn.states))
+        if max(map(len, labels)) > LONGEST_EDGE_LABEL:
+            labels = list(map(literal, drawn.states))
         layers = box.scenery(frame, labels)
         paths = {
             group: np.where(_inside(path, region)[..., None], path, np.nan) for group, path in paths.items()

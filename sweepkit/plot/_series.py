@@ -1,6 +1,7 @@
 """Time series."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import holoviews as hv
@@ -35,26 +36,25 @@ def time_series(
         Use a logarithmic axis, which shows deep troughs and slow extinctions.
     """
     drawn = Runs.of(runs, states)
-    if len(drawn.states) > 1 and (panels or "" not in drawn.groups):
-        stack = [
-            _panel(drawn, [state], (4.4, 1.3), log, title if state == drawn.states[0] else None)
-            for state in drawn.states
-        ]
-        return hv.Layout(stack).cols(1).opts(sublabel_format="", backend="matplotlib")
-    return _panel(drawn, drawn.states, (3.9, 2.4), log, title)
-
-
-def _panel(
-    runs: Runs, states: list[str], size: tuple[float, float], log: bool, title: str | None
-) -> hv.Overlay:
-    if len(states) == 1:
-        y = dimension(states[0], runs.label(states[0]))
-    else:
-        y = dimension(
-            "value_", "density" if set(states) <= set(model_of(runs.first).populations) else "value"
+    labels = tuple(map(drawn.label, drawn.states))
+    populations = set(drawn.states) <= set(model_of(drawn.first).populations)
+    y = dimension("value_", "density" if populations else "value")
+    frame = Frame(dimension("time"), y, (3.9, 2.4), title or "", logy=log, padding=(0, 0.05), verbatim=labels)
+    if len(drawn.states) == 1 or (not panels and "" in drawn.groups):
+        return _panel(drawn, drawn.states, frame)
+    stack = []
+    for state in drawn.states:
+        stack.append(
+            _panel(drawn, [state], replace(frame, size=(4.4, 1.3), stacked=state != drawn.states[-1]))
         )
-    labels = tuple(map(runs.label, states))
-    frame = Frame(dimension("time"), y, size, title or "", logy=log, padding=(0, 0.05), verbatim=labels)
+        frame = replace(frame, title="")
+    return hv.Layout(stack).cols(1).opts(sublabel_format="", backend="matplotlib")
+
+
+def _panel(runs: Runs, states: list[str], frame: Frame) -> hv.Overlay:
+    labels = list(map(runs.label, states))
+    if len(states) == 1:
+        frame = replace(frame, y=dimension(states[0], labels[0]))
     layers = []
     for number, group in enumerate(runs.groups):
         for state, label in zip(states, labels, strict=True):

@@ -92,7 +92,7 @@ class View:
 
         def slide(choice: dict[str, int], keyed: bool) -> hv.Overlay:
             part = data.isel(choice)
-            where = ", ".join(f"{name} = {_written(part[name].item())}" for name in choice)
+            where = ", ".join(_written(name, part[name].item()) for name in choice)
             return draw(part, replace(frame, title=": ".join(filter(None, (self.title, where)))), keyed)
 
         def panel(facet: dict[str, int], keyed: bool) -> Any:
@@ -236,5 +236,7 @@ def selections(data: xr.Dataset, names: Sequence[str]) -> Iterator[dict[str, int
         yield dict(zip(names, indices, strict=True))
 
 
-def _written(value: object) -> str:
-    return f"{value:.5g}" if isinstance(value, float) else str(value)
+def _written(name: str, value: object) -> str:
+    if isinstance(value, str):
+        return value
+    return f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"
