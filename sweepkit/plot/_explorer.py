@@ -21,6 +21,7 @@ from sweepkit.plot._view import IMAGE_CELLS, View, ViewOptions, drawable, view_o
 
 NO_AXIS = "(none)"
 MOST_LISTED_STARTS = 200
+FEWEST_POINTS = 64
 WIDTH = 190
 HINT = "Click a cell to see its run. Zoom with the wheel or the box tool, then re-sweep the view."
 
@@ -51,9 +52,10 @@ class Explorer:
         self.again = pn.widgets.Button(label="Re-sweep this view", color="primary", width=WIDTH)
         self.back = pn.widgets.Button(label="Back", width=WIDTH)
         self.slider_box = pn.Column()
-        self.status = pn.pane.HTML(css_classes=["sweepkit-status"], width=800)
+        self.status = pn.pane.HTML(css_classes=["sweepkit-status"], width=600)
         self.map = pn.pane.HoloViews(backend="bokeh", linked_axes=False, css_classes=["sweepkit-map"])
         self.verdict = pn.pane.Str(css_classes=["sweepkit-verdict"], styles={"font-size": "13px"})
+        self.details = pn.Column(self.start, self.verdict, min_width=200, min_height=80)
         self.figures = pn.FlexBox(css_classes=["sweepkit-run"])
 
         for widget in (self.x, self.y):
@@ -76,11 +78,12 @@ class Explorer:
         )
         self.page = pn.Column(
             pn.pane.HTML(f"<h2>{html.escape(model_of(ds).title or 'Sweep')}</h2>"),
-            pn.Row(pn.Column(*controls), pn.Column(self.map, self.status, self.start, self.verdict)),
+            pn.FlexBox(pn.Row(pn.Column(*controls), pn.Column(self.map, self.status)), self.details),
             self.figures,
             sizing_mode="stretch_width",
         )
         self._open()
+        self.points.value = int(np.clip(len(self.view.x.values), FEWEST_POINTS, IMAGE_CELLS))
 
     @property
     def ds(self) -> xr.Dataset:
@@ -123,7 +126,6 @@ class Explorer:
             self.state.param.update(options=list(model_of(self.ds).states))
             self.variable.value = self.variable.value or variables[0]
             self.state.value = self.state.value or self.state.options[0]
-            self.points.value = self.points.value or int(np.clip(len(view.x.values), 64, IMAGE_CELLS))
         self.back.disabled = len(self.history) == 1
         self._make_sliders()
 
@@ -200,7 +202,7 @@ class Explorer:
     def _show_run(self, event: Any = None) -> None:
         if self._adjusting or self.cell is None:
             return
-        with self._working(self.map):
+        with self._working(self.details):
             run = self.cell.isel(start=self.start.value, missing_dims="ignore")
             self.verdict.object, figures = examined(run)
             self.figures.objects = [
@@ -222,7 +224,9 @@ class Explorer:
             with self._working(self.map):
                 self._say("Sweeping\N{HORIZONTAL ELLIPSIS}")
                 self.history.append(
-                    await asyncio.to_thread(swept_again, cell, view, visible, self.points.value or 64)
+                    await asyncio.to_thread(
+                        swept_again, cell, view, visible, self.points.value or FEWEST_POINTS
+                    )
                 )
                 self._open()
                 ranges = (

@@ -24,7 +24,9 @@ _GLYPH_COLUMNS = {"left", "right", "top", "bottom", "color", "image"}
 def _load_backends() -> None:
     """Prepare a notebook to show figures, and keep the backend that the user has chosen, if any."""
     chosen = hv.Store.current_backend if hv.Store.current_backend in hv.Store.renderers else "bokeh"
-    hvplot.extension("bokeh", "matplotlib", logo=False)
+    if not (hv.extension._loaded and "bokeh" in hv.Store.renderers):
+        hvplot.extension("bokeh", logo=False)
+    hv.renderer("matplotlib")
     hv.Store.set_current_backend(chosen)
 
 
@@ -123,11 +125,19 @@ def _accepted(element: Any, backend: str, options: dict[str, Any]) -> dict[str, 
 def options_changed_on_screen(part: Any) -> dict[str, Any]:
     """The Bokeh options that the user, and not a frame, has given this part of a figure."""
     now = part.opts.get(backend="bokeh", defaults=False).kwargs
-    hooks = part.opts.get(backend="matplotlib", defaults=False).kwargs.get("hooks", ())
-    given = next((hook.on_screen for hook in hooks if isinstance(hook, _FinishOnPaper)), {})
+    given = next((hook.on_screen for hook in _own_hooks(part)), {})
     return {
         name: value for name, value in now.items() if name not in given or repr(given[name]) != repr(value)
     }
+
+
+def is_dressed(part: Any) -> bool:
+    return bool(_own_hooks(part))
+
+
+def _own_hooks(part: Any) -> "list[_FinishOnPaper]":
+    hooks = part.opts.get(backend="matplotlib", defaults=False).kwargs.get("hooks", ())
+    return [hook for hook in hooks if isinstance(hook, _FinishOnPaper)]
 
 
 def panel_of(plot: Any) -> Panel:

@@ -140,6 +140,11 @@ def swatch(frame: Frame, label: str, colour: str) -> Any:
     )
 
 
+def legend_holder(frame: Frame) -> Any:
+    """Nothing to see. Bokeh's lines cannot ask for a legend beside the plot, but its markers can."""
+    return points(frame, [np.nan], [np.nan])
+
+
 def zero_line(frame: Frame) -> Any:
     rule = hv.HLine(0, kdims=[frame.x, frame.y])
     return frame.dress(rule, color="#777777", bokeh={"line_width": 1}, matplotlib={"linewidth": 0.6})
@@ -158,7 +163,3 @@ def text(frame: Frame, place: np.ndarray, words: str, *, size: float, angle: flo
 
     label = hv.Text(*place, words, fontsize=size, rotation=angle, kdims=[frame.x, frame.y])
     return frame.dress(label, color=INK, matplotlib={"hooks": [stay_literal]})
-
-
-def overlay(layers: Iterable[Any]) -> hv.Overlay:
-    return hv.Overlay(list(layers))

@@ -15,7 +15,13 @@ from panel.io.resources import CDN_DIST, DIST_DIR
 
 from sweepkit._errors import SweepkitError
 from sweepkit._figure_paths import figure_format
-from sweepkit.plot._frame import FULL_WIDTH, PIXELS_PER_INCH, options_changed_on_screen, options_of
+from sweepkit.plot._frame import (
+    FULL_WIDTH,
+    PIXELS_PER_INCH,
+    is_dressed,
+    options_changed_on_screen,
+    options_of,
+)
 from sweepkit.plot._marks import PIXELS_PER_POINT
 from sweepkit.plot._view import MOST_PANELS, columns_for, spread
 
@@ -67,7 +73,7 @@ def _inlined_style(link: re.Match[str]) -> str:
 def _as_picture(figure: Any, kind: str, dpi: float) -> bytes:
     picture = io.BytesIO()
     with matplotlib.rc_context(_PRINT_SETTINGS):
-        drawn = hv.render(_for_print(_as_panels(figure)), backend="matplotlib")
+        drawn = hv.renderer("matplotlib").get_plot(_for_print(_as_panels(figure))).state
         drawn.savefig(
             picture, format=kind, dpi=dpi, bbox_inches="tight", pad_inches=0.05, metadata=_NO_DATE[kind]
         )
@@ -76,11 +82,12 @@ def _as_picture(figure: Any, kind: str, dpi: float) -> bytes:
 
 def _as_panels(figure: Any) -> Any:
     """Paper has no sliders."""
-    if isinstance(figure, hv.Overlay) or not figure.traverse(specs=[hv.HoloMap]):
+    parts = list(figure) if isinstance(figure, hv.Layout) else [figure]
+    if not any(type(part) is hv.HoloMap for part in parts):
         return figure
     panels = []
-    for part in figure if isinstance(figure, hv.Layout) else [figure]:
-        slides = part.values() if isinstance(part, hv.HoloMap) else [part]
+    for part in parts:
+        slides = part.values() if type(part) is hv.HoloMap else [part]
         if len(slides) > MOST_PANELS:
             warnings.warn(
                 f"Drawing {MOST_PANELS} of {len(slides)} slider positions; select others with ds.sel, "
@@ -108,9 +115,9 @@ def _shrunk(element: Any) -> Any:
 
 def _for_print(figure: Any) -> Any:
     """A copy whose Matplotlib options follow what the user set for the screen."""
-    if isinstance(figure, hv.Layout):
-        # With a size given, HoloViews skips several trial drawings that the page would undo.
-        figure = figure.opts(fig_inches=(8, 8), backend="matplotlib", clone=True).cols(figure.shape[1])
+    if isinstance(figure, hv.Layout) and any(figure.traverse(is_dressed, [hv.Element])):
+        # This spares HoloViews several trial drawings, which the page would undo.
+        figure = figure.opts(v17_layout_format=False, backend="matplotlib", clone=True).cols(figure.shape[1])
     if hv.Store.current_backend != "bokeh":
         return figure
     return figure.map(_carried_over, [hv.Element, hv.Overlay, hv.NdOverlay, hv.Layout])

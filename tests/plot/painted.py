@@ -66,7 +66,7 @@ class Printed:
     """A figure as Matplotlib draws it."""
 
     def __init__(self, figure):
-        self.figure = hv.render(figure, backend="matplotlib")
+        self.figure = hv.renderer("matplotlib").get_plot(figure).state
         picture = io.BytesIO()
         self.figure.set_dpi(100)
         self.figure.draw_without_rendering()

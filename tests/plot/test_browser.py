@@ -57,6 +57,7 @@ def page(browser):
 def pixel(page, x, y):
     """Where a point of the map is in the window."""
     page.wait_for_function(f"window.Bokeh?.index && ({THE_MAP})?.is_idle")
+    expect(page.locator(".sweepkit-map.pn-loading")).to_have_count(0)
     return page.evaluate(
         f"""([x, y]) => {{
             const view = {THE_MAP}, box = view.canvas_view.el.getBoundingClientRect()
@@ -126,7 +127,7 @@ def test_the_explorer_answers_a_click_and_sweeps_the_zoomed_view(page, address):
     expect(page.locator(".sweepkit-run .bk-Figure")).to_have_count(2)
 
     page.get_by_role("slider").press("ArrowRight")
-    expect(verdict).not_to_contain_text("periodic")
+    page.wait_for_function(f"({THE_MAP})?.model.right[0].items[0].label.value == 'extinction'")
     page.mouse.click(*pixel(page, 6, 10))
     expect(verdict).to_contain_text(re.compile(r"w1 = 6, w9 = 10, w2 = 2.*extinction", re.DOTALL))
 
