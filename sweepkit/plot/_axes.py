@@ -52,9 +52,11 @@ class Axis:
     @property
     def ticks(self) -> list[float] | None:
         """A few values get a tick each, unless the ticks would crowd."""
+        if len(self.values) == 1:
+            return list(self.values)
         if len(self.values) > MOST_NAMED_TICKS or self.log:
             return None
-        crowded = np.diff(self.values).min(initial=np.inf) < np.ptp(self.edges) / (MOST_NAMED_TICKS + 2)
+        crowded = np.diff(self.values).min() < np.ptp(self.edges) / (MOST_NAMED_TICKS + 2)
         return None if crowded or any(len(f"{value:g}") > 5 for value in self.values) else list(self.values)
 
     def thinned(self, most: int) -> "Axis":

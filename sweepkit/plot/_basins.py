@@ -47,7 +47,7 @@ def basin_map(ds: Any, **options: Unpack[ViewOptions]) -> Any:
     """Colour each start by the attractor that it reaches.
 
     `ds` is a sweep over initial values or with several starts, or `sk.attractors` of one. Swept
-    parameters become sliders unless `x` or `y` names them. The keywords are `regime_map`'s.
+    initial values take the axes before parameters do. The keywords are `regime_map`'s.
     """
     found = _attractors(ds)
     states = model_of(found).states

@@ -137,7 +137,7 @@ def _image(x: Axis, y: Axis, frame: Frame, values: dict[str, np.ndarray]) -> hv.
     middles = {name: (axis.edges[:-1] + axis.edges[1:]) / 2 for name, axis in (("across", x), ("up", y))}
     grid = xr.Dataset({name: (("up", "across"), array) for name, array in values.items()}, middles)
     # hvPlot's hover_cols fails on a grid, so the tooltip's variables are added afterwards.
-    image = hvPlot(grid).image(x="across", y="up", z="colour_").clone(grid, vdims=list(values))
+    image = hvPlot(grid).image(x="across", y="up", z="colour_", symmetric=False).clone(grid, vdims=list(values))
     return image.redim(across=frame.x, up=frame.y)
 
 

@@ -61,7 +61,7 @@ class Frame:
     xticks: Sequence[Any] | None = None
     yticks: Sequence[Any] | None = None
     hidden: str = ""  # the axes, "x" and "y", that are not drawn
-    padding: float | tuple[float, float] = 0.04
+    padding: tuple[float, float] = (0.04, 0.04)
     legend_below: bool = False
     stacked: bool = False  # the panel below names the x axis
     linked: bool = False  # zooms with the other panels that have the same dimension

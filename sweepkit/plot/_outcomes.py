@@ -44,7 +44,7 @@ class Outcomes:
                 "\N{EN DASH}" if outcome.survivors is None else ", ".join(outcome.survivors) or "none"
                 for outcome in self.table
             ]
-        numbers = {"period": "period", "exponent": "lyapunov"}
+        numbers = {"period": "shown_period", "exponent": "shown_lyapunov"}
         return Tooltip(words, {caption: name for caption, name in numbers.items() if name in self.data})
 
 
@@ -75,7 +75,7 @@ def outcomes_of(data: xr.Dataset, populations: tuple[str, ...]) -> Outcomes:
     for name in ("period", "lyapunov"):
         if name in data:
             values = np.take_along_axis(np.where(decided, data[name], np.nan), speaker, -1)[..., 0]
-            result[name] = result.words_.dims, np.where(multistable, np.nan, values).astype(np.float32)
+            result[f"shown_{name}"] = result.words_.dims, np.where(multistable, np.nan, values).astype(np.float32)
     return Outcomes([table[code] for code in present], result, populations)
 
 

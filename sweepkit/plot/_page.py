@@ -21,7 +21,7 @@ from sweepkit.plot._legends import Panel, place_keys
 
 LABEL_POINTS = 9
 TICK_POINTS = 8
-GAP_INCHES = 0.16
+GAP_INCHES = 0.2
 EDGE_INCHES = 0.05
 FOREIGN_PANEL = (3.2, 2.8)
 
@@ -113,6 +113,8 @@ def _tidy(axes: Axes) -> None:
     axes.tick_params(length=3)
     for spine in axes.spines.values():
         spine.set_linewidth(0.6)
+        # A strip has no y axis, but needs its ends to show where pending cells stop.
+        spine.set_visible(spine.get_visible() or not axes.yaxis.get_visible())
     _fit(axes.title, axes.bbox.width)
     _fit(axes.xaxis.label, axes.bbox.width)
     _fit(axes.yaxis.label, axes.bbox.height)

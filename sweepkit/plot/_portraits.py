@@ -90,7 +90,7 @@ def phase_portrait(
     project: Callable[[np.ndarray], np.ndarray] = np.asarray
     if flat:
         frame = Frame(*(dimension(state, drawn.label(state)) for state in drawn.states[:2]))
-        frame = replace(frame, size=(3.0, 2.8), title=title or "", padding=0.05)
+        frame = replace(frame, size=(3.0, 2.8), title=title or "")
         layers, spans = [], np.ptp(region, axis=1)
         if limits or nullclines or streamlines:
             frame = replace(frame, xlim=tuple(region[0]), ylim=tuple(region[1]))

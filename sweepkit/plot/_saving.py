@@ -72,8 +72,11 @@ def _inlined_style(link: re.Match[str]) -> str:
 
 def _as_picture(figure: Any, kind: str, dpi: float) -> bytes:
     picture = io.BytesIO()
+    figure = _for_print(_as_panels(figure))
+    # Given a size, HoloViews skips several trial drawings, which the page would undo.
+    size = {"fig_inches": (8, 8)} if any(figure.traverse(is_dressed, [hv.Element])) else {}
     with matplotlib.rc_context(_PRINT_SETTINGS):
-        drawn = hv.renderer("matplotlib").get_plot(_for_print(_as_panels(figure))).state
+        drawn = hv.renderer("matplotlib").get_plot(figure, **size).state
         drawn.savefig(
             picture, format=kind, dpi=dpi, bbox_inches="tight", pad_inches=0.05, metadata=_NO_DATE[kind]
         )
@@ -115,9 +118,6 @@ def _shrunk(element: Any) -> Any:
 
 def _for_print(figure: Any) -> Any:
     """A copy whose Matplotlib options follow what the user set for the screen."""
-    if isinstance(figure, hv.Layout) and any(figure.traverse(is_dressed, [hv.Element])):
-        # This spares HoloViews several trial drawings, which the page would undo.
-        figure = figure.opts(v17_layout_format=False, backend="matplotlib", clone=True).cols(figure.shape[1])
     if hv.Store.current_backend != "bokeh":
         return figure
     return figure.map(_carried_over, [hv.Element, hv.Overlay, hv.NdOverlay, hv.Layout])

@@ -146,8 +146,9 @@ def shaded_map(view: View, data: xr.Dataset, scale: Colours) -> Any:
     tooltip = Tooltip(numbers={str(scale.label): "value_"})
 
     def draw(part: xr.Dataset, frame: Frame, keyed: bool) -> hv.Overlay:
-        layers = [cells(view, part.assign(colour_=part.value_), frame, scale, tooltip, keyed)]
-        if legend:
+        filled = part.assign(colour_=part.value_.fillna(scale.limits[0]))
+        layers = [cells(view, filled, frame, scale, tooltip, keyed)]
+        if part.gap_.notnull().any():
             colours = Colours.of_categories(list(legend.values()))
             layers.append(cells(view, part.assign(colour_=part.gap_), frame, colours, None))
         return hv.Overlay([*layers, *(swatch(frame, *key) for key in legend.items() if keyed)])
