@@ -14,7 +14,7 @@ from sweepkit._verdict.regimes import Regime
 from sweepkit.plot import _palette
 from sweepkit.plot._cells import Colours, Tooltip, categories
 from sweepkit.plot._frame import Frame, dimension, literal
-from sweepkit.plot._marks import band, joined, legend_holder, line, points
+from sweepkit.plot._marks import band, joined, legend_holder, line, overlay, points
 from sweepkit.plot._outcomes import NO_RESULT
 from sweepkit.plot._variables import MOST_MARKED_POINTS, shaded_map
 from sweepkit.plot._view import ViewOptions, drawable, view_of
@@ -126,7 +126,7 @@ def basin_fractions(ds: Any, **options: Unpack[ViewOptions]) -> Any:
             if not view.scattered:
                 layers.append(band(frame, x, (share - error).clip(0), (share + error).clip(max=1), colour))
                 layers.append(line(frame, x, share, label=label, colour=colour, hover=True))
-        return hv.Overlay([*layers, legend_holder(frame)])
+        return overlay([*layers, legend_holder(frame)])
 
     data = view.load(
         found, ["basin_fraction", "basin_fraction_error", "divergent_fraction", "unresolved_fraction"]
@@ -218,4 +218,4 @@ def _bars(
         for row, (share, error) in enumerate(zip(shares, errors, strict=True))
         if error
     )
-    return hv.Overlay([*layers, line(frame, *joined(whiskers).T)])
+    return overlay([*layers, line(frame, *joined(whiskers).T)])

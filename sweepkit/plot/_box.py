@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from sweepkit.plot._frame import Frame, dimension
-from sweepkit.plot._marks import joined, line, text
+from sweepkit.plot._marks import joined, line, numbers, text
 
 INCHES = 2.05  # the length of the box's edges
 
@@ -42,7 +42,7 @@ class Box:
     def scenery(self, frame: Frame, labels: list[str]) -> list[Any]:
         """The three far walls with their grid, and an edge with ticks for each state."""
         far = np.where(self._directions()[2] >= 0, -0.5, 0.5)
-        grid, outline, edges, words = [], [], [], []
+        grid, outline, edges, words, tick_labels = [], [], [], [], []
         for axis, label in enumerate(labels):
             low, high = self.limits[axis]
             ticks = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
@@ -53,17 +53,14 @@ class Box:
 
             ends, outward = self._labelled_edge(far, axis)
             edges.append(ends)
-            names = (
-                [f"{round(tick, 14) + 0.0:.6g}".replace("-", "\N{MINUS SIGN}") for tick in ticks]
-                if high - low > 1e-9
-                else [f"{tick:.3g}" for tick in ticks]
-            )
+            ticks[np.abs(ticks) < 1e-9 * (high - low)] = 0
+            names = [f"{tick:.7g}".replace("-", "\N{MINUS SIGN}") for tick in ticks]
             # How far the widest number reaches from its middle, in the outward direction.
             extent = float(np.abs(outward) @ (0.017 * max(map(len, names)), 0.028))
             for place, name in zip(places, names, strict=True):
                 foot = ends[0] + (place + 0.5) * (ends[1] - ends[0])
                 edges.append(np.array([foot, foot + 0.025 * outward]))
-                words.append(text(frame, foot + (0.04 + extent) * outward, name, size=8))
+                tick_labels.append((foot + (0.04 + extent) * outward, name))
             along = ends[1] - ends[0]
             angle = 90.0 if axis == 2 else (np.degrees(np.arctan2(along[1], along[0])) + 90) % 180 - 90
             words.append(
@@ -73,6 +70,7 @@ class Box:
             line(frame, *joined(grid).T, colour="#e2e2e2", width=0.5),
             line(frame, *joined(outline).T, colour="#bdbdbd", width=0.6),
             line(frame, *joined(edges).T, width=0.6),
+            numbers(frame, *zip(*tick_labels, strict=True), size=8),
             *words,
         ]
 

@@ -14,7 +14,7 @@ from hvplot import hvPlot
 
 from sweepkit.plot._axes import Axis
 from sweepkit.plot._frame import Frame, panel_of
-from sweepkit.plot._marks import MOST_VECTOR_POINTS, PIXELS_PER_POINT, swatch
+from sweepkit.plot._marks import MOST_VECTOR_POINTS, PIXELS_PER_POINT, overlay, swatch
 from sweepkit.plot._palette import INK
 from sweepkit.plot._view import View
 
@@ -66,7 +66,7 @@ def categories(
 
     def draw(part: xr.Dataset, frame: Frame, keyed: bool) -> hv.Overlay:
         keys = [swatch(frame, label, colour) for label, colour in legend.items() if keyed]
-        return hv.Overlay([cells(view, part, frame, colours, tooltip), *keys, *above(part, frame, keyed)])
+        return overlay([cells(view, part, frame, colours, tooltip), *keys, *above(part, frame, keyed)])
 
     return view.assemble(data, view.frame(), draw)
 
@@ -137,7 +137,9 @@ def _image(x: Axis, y: Axis, frame: Frame, values: dict[str, np.ndarray]) -> hv.
     middles = {name: (axis.edges[:-1] + axis.edges[1:]) / 2 for name, axis in (("across", x), ("up", y))}
     grid = xr.Dataset({name: (("up", "across"), array) for name, array in values.items()}, middles)
     # hvPlot's hover_cols fails on a grid, so the tooltip's variables are added afterwards.
-    image = hvPlot(grid).image(x="across", y="up", z="colour_", symmetric=False).clone(grid, vdims=list(values))
+    image = (
+        hvPlot(grid).image(x="across", y="up", z="colour_", symmetric=False).clone(grid, vdims=list(values))
+    )
     return image.redim(across=frame.x, up=frame.y)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sweepkit._errors import SweepkitError
 from sweepkit.plot._frame import Frame, dimension
-from sweepkit.plot._marks import joined, legend_holder, line
+from sweepkit.plot._marks import joined, legend_holder, line, overlay
 
 _LOOKS = {
     "transcritical": ("transcritical", "solid"),
@@ -30,7 +30,7 @@ def boundaries(curves: pd.DataFrame, *, x: str | None = None, y: str | None = No
     x = x or next(name for name in curves.attrs["axes"] if name != y)
     y = y or next(name for name in curves.attrs["axes"] if name != x)
     frame = Frame(dimension(x), dimension(y))
-    return hv.Overlay([*curve_lines(curves, frame, x, y, set(curves["type"])), legend_holder(frame)])
+    return overlay([*curve_lines(curves, frame, x, y, set(curves["type"])), legend_holder(frame)])
 
 
 def curve_lines(

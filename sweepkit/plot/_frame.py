@@ -169,6 +169,7 @@ class _FinishOnPaper:
 def _finish_on_screen(plot: Any, element: Any) -> None:
     figure = plot.state
     figure.toolbar.logo = None
+    figure.min_border_right = 16
     figure.outline_line_color = "#444444"
     if figure.sizing_mode == "fixed":
         figure.sizing_mode = None  # Bokeh warns of a fixed size that only the frame has
@@ -176,4 +177,4 @@ def _finish_on_screen(plot: Any, element: Any) -> None:
     if figure.title:
         figure.title.update(text_font_style="normal", text_font_size="11pt")
     for legend in figure.legend:
-        legend.update(border_line_alpha=0, background_fill_alpha=0, spacing=0, padding=2, click_policy="none")
+        legend.update(border_line_alpha=0, background_fill_alpha=0, spacing=0, padding=8, click_policy="none")

@@ -163,3 +163,20 @@ def text(frame: Frame, place: np.ndarray, words: str, *, size: float, angle: flo
 
     label = hv.Text(*place, words, fontsize=size, rotation=angle, kdims=[frame.x, frame.y])
     return frame.dress(label, color=INK, matplotlib={"hooks": [stay_literal]})
+
+
+def numbers(frame: Frame, places: Sequence[np.ndarray], names: Sequence[str], *, size: float) -> Any:
+    labels = hv.Labels((*np.transpose(places), names), [frame.x, frame.y], "text")
+    return frame.dress(
+        labels,
+        bokeh={"text_font_size": f"{size}pt", "text_color": INK},
+        matplotlib={"size": size, "color": INK},
+    )
+
+
+def overlay(layers: Sequence[Any]) -> hv.Overlay:
+    """HoloViews would drop the legend of more than 25 layers."""
+    figure = hv.Overlay(list(layers))
+    for backend in ("bokeh", "matplotlib"):
+        figure = figure.opts(legend_limit=len(layers) + 100, backend=backend)
+    return figure

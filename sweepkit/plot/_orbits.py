@@ -12,7 +12,7 @@ from sweepkit._verdict.regimes import Regime
 from sweepkit.plot import _palette
 from sweepkit.plot._axes import Axis
 from sweepkit.plot._frame import Frame, dimension
-from sweepkit.plot._marks import band, line, points, zero_line
+from sweepkit.plot._marks import band, line, overlay, points, zero_line
 from sweepkit.plot._outcomes import NO_RESULT
 
 WIDTH = 5.2
@@ -40,13 +40,13 @@ def orbit_diagram(
 
     maxima = dimension(f"maxima_of_{diagram.attrs['state']}", diagram.maxima.attrs.get("long_name"))
     frame = Frame(axis.dimension, maxima, (WIDTH, 2.4), title or "", axis.log, log, axis.limits, linked=True)
-    upper = hv.Overlay(_dots(replace(frame, stacked=exponent), axis, passes))
+    upper = overlay(_dots(replace(frame, stacked=exponent), axis, passes))
     if not exponent:
         return upper
     frame = replace(
         frame, y=dimension("lyapunov", "Lyapunov exponent"), size=(WIDTH, 1.15), title="", logy=False
     )
-    lower = hv.Overlay(_exponents(replace(frame, ylim=_exponent_limits(diagram)), axis, passes))
+    lower = overlay(_exponents(replace(frame, ylim=_exponent_limits(diagram)), axis, passes))
     return hv.Layout([upper, lower]).cols(1).opts(sublabel_format="", backend="matplotlib")
 
 

@@ -75,7 +75,10 @@ def outcomes_of(data: xr.Dataset, populations: tuple[str, ...]) -> Outcomes:
     for name in ("period", "lyapunov"):
         if name in data:
             values = np.take_along_axis(np.where(decided, data[name], np.nan), speaker, -1)[..., 0]
-            result[f"shown_{name}"] = result.words_.dims, np.where(multistable, np.nan, values).astype(np.float32)
+            result[f"shown_{name}"] = (
+                result.words_.dims,
+                np.where(multistable, np.nan, values).astype(np.float32),
+            )
     return Outcomes([table[code] for code in present], result, populations)
 
 

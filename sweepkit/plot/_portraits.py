@@ -17,7 +17,7 @@ from sweepkit.plot import _palette
 from sweepkit.plot._box import Box
 from sweepkit.plot._flow import Plane, arrowheads
 from sweepkit.plot._frame import Frame, dimension, literal
-from sweepkit.plot._marks import joined, line, points
+from sweepkit.plot._marks import joined, line, overlay, points
 from sweepkit.plot._runs import Runs
 
 _STABILITY = {
@@ -119,7 +119,7 @@ def phase_portrait(
             layers.append(
                 points(frame, *project(places).T, label=kind, colour=fill, edge=edge, marker=marker)
             )
-    return hv.Overlay(layers)
+    return overlay(layers)
 
 
 def _why_no_field(runs: Runs) -> str | None:

@@ -10,7 +10,7 @@ import xarray as xr
 from sweepkit._sweep.results import model_of
 from sweepkit.plot import _palette
 from sweepkit.plot._frame import Frame, dimension
-from sweepkit.plot._marks import DASHES, joined, legend_holder, line
+from sweepkit.plot._marks import DASHES, joined, legend_holder, line, overlay
 from sweepkit.plot._runs import Runs
 
 
@@ -71,4 +71,4 @@ def _panel(runs: Runs, states: list[str], frame: Frame) -> hv.Overlay:
                     hover=True,
                 )
             )
-    return hv.Overlay([*layers, legend_holder(frame)])
+    return overlay([*layers, legend_holder(frame)])

@@ -14,7 +14,7 @@ from sweepkit._verdict.regimes import Regime
 from sweepkit.plot import _palette
 from sweepkit.plot._cells import Colours, Tooltip, cells
 from sweepkit.plot._frame import Frame, described, dimension, literal
-from sweepkit.plot._marks import line, points, swatch, zero_line
+from sweepkit.plot._marks import line, overlay, points, swatch, zero_line
 from sweepkit.plot._outcomes import NO_RESULT
 from sweepkit.plot._view import View, ViewOptions, view_of
 
@@ -151,7 +151,7 @@ def shaded_map(view: View, data: xr.Dataset, scale: Colours) -> Any:
         if part.gap_.notnull().any():
             colours = Colours.of_categories(list(legend.values()))
             layers.append(cells(view, part.assign(colour_=part.gap_), frame, colours, None))
-        return hv.Overlay([*layers, *(swatch(frame, *key) for key in legend.items() if keyed)])
+        return overlay([*layers, *(swatch(frame, *key) for key in legend.items() if keyed)])
 
     return view.assemble(data, replace(view.frame(), legend_below=True), draw)
 
@@ -173,4 +173,4 @@ def _curves(view: View, part: xr.Dataset, frame: Frame, signed: bool) -> hv.Over
         alone = np.isnan(np.r_[np.nan, values[:-1]]) & np.isnan(np.r_[values[1:], np.nan])
         marked = np.where(alone | view.scattered | (len(values) <= MOST_MARKED_POINTS), values, np.nan)
         layers.append(points(frame, view.x.values, marked, label=label, colour=colour, size=3))
-    return hv.Overlay([*layers, zero_line(frame)] if signed and not frame.logy else layers)
+    return overlay([*layers, zero_line(frame)] if signed and not frame.logy else layers)

@@ -95,6 +95,14 @@ def test_time_series_name_states_or_compare_runs():
     assert (list(compared.legend), len(compared.legends)) == (["rich", "poor"], 1)
 
 
+def test_a_long_legend_is_kept():
+    run = sk.trajectory(PREDATION, duration=1, points=5)
+    assert (
+        len(both_backends(sk.plot.time_series({f"run {number}": run for number in range(27)}, "x")).legend)
+        == 27
+    )
+
+
 def test_a_plane_has_nullclines_and_equilibria_by_stability():
     figure = sk.plot.phase_portrait(sk.trajectory(PREDATION), streamlines=True)
     assert marks(figure, "stable equilibrium") == pytest.approx(np.array([[1, 1]]))
