@@ -1,59 +1,98 @@
-"""How many chunks go into each task.
+"""Which chunks go into each task. The results do not depend on these choices.
 
-A run costs from microseconds to a second, so blocks are sized from the time that the last ones took, and
-shrink toward the end so that all workers finish together. The results do not depend on these choices.
+A block ends with its slowest runs in lanes that are otherwise empty, so blocks should be few and large. But a
+run costs from microseconds to seconds, and the slow ones lie together. So a block takes chunks from all over
+the grid, which makes its time predictable from the last one's, and is sized for all workers to end together.
 """
 
-from collections.abc import Collection
+import math
+import time
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from itertools import islice
 
 from sweepkit._sweep.chunks import Chunking
-from sweepkit._sweep.tasks import Block
 
+FIRST_SHARE = 1 / 8  # of a worker's runs, to learn what a run costs
 LEAST_RUNS = 256  # enough to keep the kernel's lanes full
-MAX_GROWTH = 16
-TARGET_SECONDS = 1.0
-CLIENT_SECONDS_PER_TASK = 0.02  # with many workers, blocks lengthen so that the client keeps up
+MOST_FIRST_RUNS = 2048
+TARGET_SECONDS = 3.0
+LONGEST_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class Block:
+    chunks: tuple[int, ...]
+    ranges: tuple[range, ...]  # the runs of each chunk
+
+    def __len__(self) -> int:
+        return sum(map(len, self.ranges))
+
+    def rows(self) -> Iterator[tuple[int, range, slice]]:
+        """Each chunk, its runs, and where they are in the block's arrays."""
+        first = 0
+        for chunk, runs in zip(self.chunks, self.ranges, strict=True):
+            yield chunk, runs, slice(first, first + len(runs))
+            first += len(runs)
+
+
+def scattered(count: int) -> Iterator[int]:
+    """The numbers below `count` by steps of the golden ratio, so that any few in a row are spread evenly."""
+    step = round(count * (math.sqrt(5) - 1) / 2)
+    while math.gcd(step, count) != 1:
+        step += 1
+    return (index * step % count for index in range(count))
 
 
 class Blocks:
-    """Hands out the unfinished chunks in order."""
+    """Hands out the unfinished chunks, to workers that take one block at a time."""
 
     def __init__(
         self,
         chunking: Chunking,
-        total_runs: int,
-        finished: Collection[int],
         run_limit: int,
-        least_runs: int = LEAST_RUNS,
+        finished: Collection[int] = (),
+        *,
+        least_rounds: int = 1,
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._chunking = chunking
-        self._finished = finished
         self._run_limit = run_limit
-        self._next = 0
-        self._least = self._wanted = least_runs
-        self.total_runs = total_runs
-        self.remaining = total_runs - sum(len(chunking.runs(chunk)) for chunk in finished)
+        self._least_rounds = least_rounds
+        self._clock = clock
+        self._order = (chunk for chunk in scattered(len(chunking)) if chunk not in finished)
+        self._began: dict[Block, tuple[float, int]] = {}
+        self._seconds_per_run: float | None = None
+        self._shortest = math.inf
+        self.total_runs = math.prod(chunking.shape)
+        self.remaining = self._missing = self.total_runs - sum(len(chunking.runs(one)) for one in finished)
 
     def take(self, slots: int) -> Block:
-        while self._next in self._finished:
-            self._next += 1
-        most = max(1, min(self._wanted, self._share(slots)) // self._chunking.chunk_runs)
-        first = stop = self._next
-        while stop < min(first + most, len(self._chunking)) and stop not in self._finished:
-            stop += 1
-        runs = range(self._chunking.runs(first).start, self._chunking.runs(stop - 1).stop)
-        self._next = stop
-        self.remaining -= len(runs)
-        return Block(range(first, stop), runs)
+        share = min(self.remaining, (self.remaining + self._runs_under_way()) / slots)
+        size = min(self._run_limit, share / max(1, round(share / self._wanted(slots))))
+        mean_chunk = self.total_runs / len(self._chunking)
+        count = max(1, min(round(size / mean_chunk), self._run_limit // self._chunking.chunk_runs))
+        chunks = tuple(sorted(islice(self._order, count)))
+        block = Block(chunks, tuple(map(self._chunking.runs, chunks)))
+        self._began[block] = self._clock(), len(block)
+        self.remaining -= len(block)
+        return block
 
-    def learn(self, block: Block, seconds: float, slots: int) -> None:
-        target = max(TARGET_SECONDS, slots * CLIENT_SECONDS_PER_TASK)
-        growth = min(MAX_GROWTH, target / max(seconds, 1e-9))
-        self._wanted = min(self._run_limit, max(self._least, int(len(block.runs) * growth)))
+    def learn(self, block: Block, seconds: float) -> None:
+        del self._began[block]
+        self._seconds_per_run = max(seconds, 1e-9) / len(block)
+        self._shortest = min(self._shortest, seconds)
 
-    def in_flight(self, slots: int) -> int:
-        """A second task for each slot hides latency, but near the end it could wait behind a slow one."""
-        return 2 * slots if self._share(slots) > 2 * self._wanted else slots
+    def _wanted(self, slots: int) -> float:
+        each = self._missing / slots
+        if self._seconds_per_run is None:
+            runs = min(each * FIRST_SHARE, MOST_FIRST_RUNS)
+        else:
+            # Even the shortest block waited for its slowest run, and that wait should be a small part.
+            seconds = min(max(TARGET_SECONDS, 4 * self._shortest), LONGEST_SECONDS)
+            runs = min(seconds / self._seconds_per_run, each / self._least_rounds, self._run_limit)
+        return max(LEAST_RUNS, runs)
 
-    def _share(self, slots: int) -> int:
-        return self.remaining if slots == 1 else self.remaining // (3 * slots)
+    def _runs_under_way(self) -> float:
+        now, cost = self._clock(), self._seconds_per_run or math.inf
+        return sum(max(0, runs - (now - began) / cost) for began, runs in self._began.values())

@@ -17,13 +17,14 @@ def run_limit(states: int, parameters: int) -> int:
 
 
 def runs_per_chunk(runs: int, limit: int) -> int:
-    """A small sweep gets 32 chunks to share out. At 8,192 runs, a chunk costs little to write."""
-    return min(limit, max(MIN_RUNS, min(runs // 32, max(8192, 4 * isqrt(runs)))))
+    """Small sweeps get enough chunks to share out evenly. At 8,192 runs, a chunk costs little to write."""
+    least_chunks = 64 if runs <= 16_384 else 32
+    return min(limit, max(MIN_RUNS, min(runs // least_chunks, max(8192, 4 * isqrt(runs)))))
 
 
 @dataclass(frozen=True)
 class Chunking:
-    """Slabs in C order, so that each chunk, and any row of chunks, is one range of run numbers."""
+    """Slabs in C order, so that each chunk is one range of run numbers."""
 
     shape: tuple[int, ...]
     chunk_shape: tuple[int, ...]
@@ -50,7 +51,11 @@ class Chunking:
         return prod(self.chunk_shape)
 
     def position(self, chunk: int) -> tuple[int, ...]:
-        return tuple(map(int, np.unravel_index(chunk, self.counts)))
+        position = []
+        for count in reversed(self.counts):
+            chunk, index = divmod(chunk, count)
+            position.append(index)
+        return tuple(reversed(position))
 
     def number(self, position: tuple[int, ...]) -> int:
         return _flat(position, self.counts)
@@ -78,3 +83,8 @@ def _flat(position: tuple[int, ...], shape: tuple[int, ...]) -> int:
     for index, size in zip(position, shape, strict=True):
         number = number * size + index
     return number
+
+
+def pieces(runs: int, limit: int) -> Chunking:
+    """Chunks for runs that stay in memory, where they can be small enough to share out exactly."""
+    return Chunking.of((runs,), min(max(8, runs // 128), max(1, limit // 16)))

@@ -1,4 +1,4 @@
-"""Keep the workers fed with a bounded number of tasks, and show progress."""
+"""Keep the workers fed with one task a thread, and show progress."""
 
 import queue
 import sys
@@ -12,9 +12,9 @@ from tqdm import tqdm
 
 from sweepkit._errors import SweepkitError
 from sweepkit._model.model import Model
-from sweepkit._sweep.blocks import Blocks
+from sweepkit._sweep.blocks import Block, Blocks
 from sweepkit._sweep.cluster import RESUME, Cluster, active_client
-from sweepkit._sweep.tasks import Block, Task
+from sweepkit._sweep.tasks import Task
 from sweepkit._sweep.threads import Threads
 
 POLL_SECONDS = 0.5
@@ -50,7 +50,7 @@ def dispatch(
 
     def refill() -> None:
         slots = workers.slots()
-        while blocks.remaining and len(flying) < blocks.in_flight(slots):
+        while blocks.remaining and len(flying) < slots:
             launch(blocks.take(slots))
 
     bar = _progress_bar(blocks.total_runs, blocks.total_runs - blocks.remaining, progress)
@@ -68,16 +68,16 @@ def dispatch(
                 attempts[block] += 1
                 if attempts[block] == MAX_ATTEMPTS:
                     raise SweepkitError(
-                        f"Dask workers keep dying on runs {block.runs[0]:,} to {block.runs[-1]:,}; "
+                        f"Dask workers keep dying on the same {len(block):,} runs; "
                         f"check their logs and memory limits. {RESUME}"
                     )
                 launch(block)
                 continue
-            blocks.learn(block, result.seconds, workers.slots())
+            blocks.learn(block, result.seconds)
             if result.outputs is not None:
                 refill()
                 collect(block, result.outputs)
-            bar.update(len(block.runs))
+            bar.update(len(block))
     finally:
         workers.stop(list(flying))
         bar.close()

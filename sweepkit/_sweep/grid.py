@@ -35,16 +35,14 @@ class Grid:
     initial: np.ndarray
     columns: tuple[Column, ...]
 
-    def inputs(self, runs: range) -> tuple[np.ndarray, np.ndarray]:
-        """The parameters and the starts, one row a run."""
-        parameters = np.tile(self.parameters, (len(runs), 1))
-        initial = np.tile(self.initial, (len(runs), 1))
+    def fill(self, runs: range, parameters: np.ndarray, initial: np.ndarray) -> None:
+        """Write the parameters and the starts, one row a run."""
+        parameters[:], initial[:] = self.parameters, self.initial
         for column in self.columns:
             if column.slot < len(self.parameters):
                 parameters[:, column.slot] = column.at(runs)
             else:
                 initial[:, column.slot - len(self.parameters)] = column.at(runs)
-        return parameters, initial
 
     def trimmed(self, runs: range) -> "Grid":
         """Only as much as these runs need, so that a task stays small however long the axes are."""

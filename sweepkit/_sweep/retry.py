@@ -12,13 +12,13 @@ import xarray as xr
 import sweepkit
 from sweepkit._errors import SweepkitError
 from sweepkit._sweep import cluster, results, tasks
-from sweepkit._sweep.blocks import Blocks
-from sweepkit._sweep.chunks import Chunking, run_limit
+from sweepkit._sweep.blocks import Block, Blocks
+from sweepkit._sweep.chunks import pieces, run_limit
 from sweepkit._sweep.dispatch import choose_workers, dispatch
 from sweepkit._sweep.files import locate
 from sweepkit._sweep.grid import Column, Grid
 from sweepkit._sweep.store import Store, explained
-from sweepkit._sweep.tasks import Block, Task
+from sweepkit._sweep.tasks import Task
 from sweepkit._verdict.outputs import OUTPUTS
 from sweepkit._verdict.regimes import Regime
 
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from distributed import Client
 
 DEFAULT_FACTOR = 10
-RUNS_PER_TASK = 16  # one for each of the kernel's lanes, since every one of these runs is slow
 
 Outputs = dict[str, np.ndarray]
 
@@ -115,7 +114,7 @@ class _Pass:
         if count := len(self._runs):
             tasks.prepare(self._model._system)
             limit = run_limit(len(self._model.states), len(self._model.parameters))
-            blocks = Blocks(Chunking.of((count,), RUNS_PER_TASK), count, (), limit, least_runs=RUNS_PER_TASK)
+            blocks = Blocks(pieces(count, limit), limit)
             dispatch(
                 self._workers,
                 blocks,
@@ -126,20 +125,24 @@ class _Pass:
         record({"passes": json.dumps([*self._earlier, {**entry, "finished": True}])})
 
     def _of(self, block: Block) -> np.ndarray:
-        return self._runs[block.runs.start : block.runs.stop]
+        return np.concatenate([self._runs[part.start : part.stop] for part in block.ranges])
 
     def _task(self, block: Block) -> Task:
+        return Task(block, tuple(map(self._grid, block.ranges)), self._settings, self._outputs)
+
+    def _grid(self, part: range) -> Grid:
+        """The inputs of some of the undecided runs, numbered among those."""
         names = [*self._model.parameters, *self._model.states]
         parameters, initial = self._fixed
-        grid = Grid(
+        runs = self._runs[part.start : part.stop]
+        return Grid(
             np.array([parameters.get(name, np.nan) for name in self._model.parameters], float),
             np.array([initial.get(name, np.nan) for name in self._model.states], float),
             tuple(
-                Column(names.index(name), values.flat[self._of(block)], first=block.runs.start)
+                Column(names.index(name), values.flat[runs], first=part.start)
                 for name, values in self._varied.items()
             ),
         )
-        return Task(block, grid, self._settings, self._outputs)
 
 
 def _undecided_runs(store: Store) -> np.ndarray:
@@ -161,9 +164,10 @@ def _patch_store(store: Store, runs: np.ndarray, outputs: Outputs) -> None:
     chunks = store.chunking.chunks_of(runs)
     for chunk in map(int, np.unique(chunks)):
         rows, inside = store.read(chunk), chunks == chunk
+        whole = store.chunking.runs(chunk)
         for name, values in rows.items():
-            values[runs[inside] - store.chunking.runs(chunk).start] = outputs[name][inside]
-        store.write(range(chunk, chunk + 1), rows)
+            values[runs[inside] - whole.start] = outputs[name][inside]
+        store.write(Block((chunk,), (whole,)), rows)
 
 
 def _patch_dataset(ds: xr.Dataset, runs: np.ndarray, outputs: Outputs) -> None:

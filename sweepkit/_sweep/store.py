@@ -18,6 +18,7 @@ import numpy as np
 
 from sweepkit._errors import SweepkitError
 from sweepkit._sweep import zarr_format
+from sweepkit._sweep.blocks import Block
 from sweepkit._sweep.chunks import Chunking
 from sweepkit._sweep.files import PARTIAL, Files
 from sweepkit._sweep.layout import FORMAT
@@ -201,20 +202,16 @@ class Store:
             names = [name for name in self.files.sizes(folder) if name.endswith(PARTIAL)]
             self.files.remove([folder + name for name in names if folder or name.startswith(DOCUMENT)])
 
-    def write(self, chunks: range, outputs: dict[str, np.ndarray]) -> None:
-        """Store consecutive chunks from arrays with one row a run, leaving out any that is unfinished."""
+    def write(self, block: Block, outputs: dict[str, np.ndarray]) -> None:
+        """Store whole chunks from arrays with one row a run."""
         self._require_claim()
-        offset = self.chunking.runs(chunks[0]).start
         *others, regime = self.variables
-        for chunk in chunks:
-            runs = self.chunking.runs(chunk)
-            rows = slice(runs.start - offset, runs.stop - offset)
-            if (outputs["regime"][rows] != Regime.PENDING).all():
-                self.files.write({one.key(chunk): one.encode(outputs[one.name][rows]) for one in others})
-                self.files.write({regime.key(chunk): regime.encode(outputs["regime"][rows])})
+        for chunk, _, rows in block.rows():
+            self.files.write({one.key(chunk): one.encode(outputs[one.name][rows]) for one in others})
+            self.files.write({regime.key(chunk): regime.encode(outputs["regime"][rows])})
         if not self.is_claimed() and _identity(read_root(self.files)) != self.identity:
             # The store was replaced while we wrote: make sure that its new owner computes these again.
-            self.files.remove([regime.key(chunk) for chunk in chunks])
+            self.files.remove([regime.key(chunk) for chunk in block.chunks])
             self._require_claim()
 
     def write_root(self, root: Root) -> None:

@@ -14,15 +14,15 @@ from sweepkit._errors import SweepkitError
 from sweepkit._model.model import Model
 from sweepkit._sweep import cluster, differences, layout, tasks, zarr_format
 from sweepkit._sweep import store as stores
-from sweepkit._sweep.blocks import Blocks
-from sweepkit._sweep.chunks import MIN_RUNS, Chunking
+from sweepkit._sweep.blocks import Block, Blocks
+from sweepkit._sweep.chunks import pieces
 from sweepkit._sweep.dispatch import Workers, choose_workers, dispatch
 from sweepkit._sweep.files import Files, locate
 from sweepkit._sweep.inputs import as_model
 from sweepkit._sweep.plan import Plan, make_plan
 from sweepkit._sweep.results import open_files
 from sweepkit._sweep.store import Root, Store, StoreError
-from sweepkit._sweep.tasks import Block, Task
+from sweepkit._sweep.tasks import Task
 from sweepkit._verdict.outputs import OUTPUTS
 from sweepkit._verdict.settings import DEFAULT_TOLERANCE, Settings
 
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 ALWAYS_FITS = 64 * 2**20
 MEMORY_SHARE = 0.7
+CHECKPOINTS = 3  # even a short sweep reaches its store in steps
 RESUME = "Finished blocks are kept; mend that and run the same sweep again."
 
 log = logging.getLogger("sweepkit")
@@ -107,7 +108,7 @@ def sweep(
 
 
 def _task(plan: Plan, block: Block, store: Store | None = None) -> Task:
-    return Task(block, plan.grid.trimmed(block.runs), plan.settings, plan.outputs, store)
+    return Task(block, tuple(map(plan.grid.trimmed, block.ranges)), plan.settings, plan.outputs, store)
 
 
 def _require_memory(plan: Plan) -> None:
@@ -136,10 +137,11 @@ def _in_memory(plan: Plan, workers: Workers, progress: bool | None) -> xr.Datase
     }
 
     def collect(block: Block, outputs: dict[str, np.ndarray]) -> None:
-        for name, values in outputs.items():
-            rows[name][block.runs.start : block.runs.stop] = values
+        for _, runs, inside in block.rows():
+            for name, values in outputs.items():
+                rows[name][runs.start : runs.stop] = values[inside]
 
-    blocks = Blocks(Chunking.of((plan.runs,), MIN_RUNS), plan.runs, (), plan.run_limit)
+    blocks = Blocks(pieces(plan.runs, plan.run_limit), plan.run_limit)
     dispatch(workers, blocks, lambda block: _task(plan, block), collect, progress)
     return layout.dataset(plan, rows)
 
@@ -187,7 +189,7 @@ def _fill(plan: Plan, workers: Workers, progress: bool | None, store: Store) -> 
 
     def collect(block: Block, outputs: dict[str, np.ndarray]) -> None:
         nonlocal relayed
-        store.write(block.chunks, outputs)
+        store.write(block, outputs)
         if workers.client is not None and not relayed:
             relayed = True
             log.warning(
@@ -195,7 +197,7 @@ def _fill(plan: Plan, workers: Workers, progress: bool | None, store: Store) -> 
             )
 
     with store.claimed():
-        blocks = Blocks(store.chunking, plan.runs, store.finished_chunks(), plan.run_limit)
+        blocks = Blocks(store.chunking, plan.run_limit, store.finished_chunks(), least_rounds=CHECKPOINTS)
         dispatch(workers, blocks, lambda block: _task(plan, block, store), collect, progress)
         if missing := len(store.chunking) - len(store.finished_chunks()):
             raise StoreError(

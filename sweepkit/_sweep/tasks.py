@@ -2,12 +2,14 @@
 
 import threading
 import time
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 
 import numpy as np
 
 from sweepkit._model.model import Model
 from sweepkit._model.system import System
+from sweepkit._sweep.blocks import Block
 from sweepkit._sweep.grid import Grid
 from sweepkit._sweep.store import Store
 from sweepkit._verdict.settings import Settings
@@ -16,15 +18,9 @@ _compiling = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Block:
-    chunks: range
-    runs: range
-
-
-@dataclass(frozen=True)
 class Task:
     block: Block
-    grid: Grid
+    grids: tuple[Grid, ...]  # one for each chunk
     settings: Settings
     outputs: tuple[str, ...]
     store: Store | None = None
@@ -46,7 +42,13 @@ def run(task: Task, system: System, cancel: np.ndarray | None = None) -> Result:
     from sweepkit._verdict.runs import classify_runs
 
     began = time.perf_counter()
-    found = classify_runs(system, *task.grid.inputs(task.block.runs), task.settings, cancel)
+    parameters = np.empty((len(task.block), len(system.parameters)))
+    initial = np.empty((len(task.block), len(system.states)))
+    for grid, (_, runs, rows) in zip(task.grids, task.block.rows(), strict=True):
+        grid.fill(runs, parameters[rows], initial[rows])
+    found = classify_runs(system, parameters, initial, task.settings, cancel)
+    if cancel is not None and cancel[0]:
+        raise CancelledError
     outputs = {name: found[name] for name in task.outputs}
     stored = task.store is not None and _try_to_store(task.store, task.block, outputs)
     return Result(time.perf_counter() - began, None if stored else outputs)
@@ -61,7 +63,7 @@ def run_on_worker(task: Task, model: Model) -> Result:
 def _try_to_store(store: Store, block: Block, outputs: dict[str, np.ndarray]) -> bool:
     """What cannot be written from here goes to the client, which writes it or says why it cannot."""
     try:
-        store.write(block.chunks, outputs)
+        store.write(block, outputs)
     except (OSError, ValueError):
         return False
     return True

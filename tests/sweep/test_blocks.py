@@ -1,5 +1,6 @@
 """Chunks, blocks and the inputs of a task, against plain NumPy."""
 
+import heapq
 import pickle
 from math import prod
 
@@ -12,7 +13,7 @@ from sweep.support import PREY, finished_chunks
 import sweepkit as sk
 from sweepkit._sweep import tasks
 from sweepkit._sweep.blocks import Blocks
-from sweepkit._sweep.chunks import MAX_RUNS, Chunking, runs_per_chunk
+from sweepkit._sweep.chunks import MAX_RUNS, Chunking, pieces, runs_per_chunk
 from sweepkit._sweep.plan import make_plan
 from sweepkit._sweep.threads import Threads
 from sweepkit._verdict.settings import Settings
@@ -43,36 +44,57 @@ def test_a_task_has_the_inputs_of_the_outer_product(shape, data):
     first = data.draw(st.integers(0, prod(shape) - 1))
     runs = range(first, data.draw(st.integers(first + 1, prod(shape))))
     grid = make_plan(PREY, axes, None, None, Settings(), None).grid
-    found = dict(zip("abdxy", np.hstack(grid.trimmed(runs).inputs(runs)).T, strict=True))
+    rows = np.empty((len(runs), 5))
+    grid.trimmed(runs).fill(runs, rows[:, :3], rows[:, 3:])
+    found = dict(zip("abdxy", rows.T, strict=True))
     for name, mesh in zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True):
         np.testing.assert_array_equal(found[name], mesh.ravel()[first : runs.stop])
     assert set(found["b"]) == {0.8}
 
 
-def handed_out(side, seconds_per_run, slots, finished=()):
-    chunking = Chunking.of((side, side), runs_per_chunk(side**2, MAX_RUNS))
-    blocks, taken = Blocks(chunking, side**2, finished, MAX_RUNS), []
-    while blocks.remaining:
-        taken.append(blocks.take(slots))
-        blocks.learn(taken[-1], seconds_per_run * len(taken[-1].runs), slots)
-    return taken
+def stored(side):
+    return Chunking.of((side, side), runs_per_chunk(side**2, MAX_RUNS))
 
 
-def test_only_missing_chunks_are_handed_out():
-    taken = handed_out(64, 1e-6, 1, finished={0, 1, 7, 31})
-    assert [chunk for block in taken for chunk in block.chunks] == [*range(2, 7), *range(8, 31)]
+def simulated(chunking, cost, slots, **options):
+    """The blocks that are handed out and the time that they take, if a range of runs takes `cost`."""
+    now, running, taken = 0.0, [], []
+    blocks = Blocks(chunking, MAX_RUNS, clock=lambda: now, **options)
+    while blocks.remaining or running:
+        while blocks.remaining and len(running) < slots:
+            taken.append(blocks.take(slots))
+            seconds = sum(map(cost, taken[-1].ranges))
+            heapq.heappush(running, (now + seconds, len(taken), seconds))
+        now, number, seconds = heapq.heappop(running)
+        blocks.learn(taken[number - 1], seconds)
+    return taken, now
 
 
-@pytest.mark.parametrize("slots", [2, 8, 32])
-def test_a_small_chaotic_map_is_shared_evenly(slots):
-    busy = np.zeros(slots)
-    for block in handed_out(64, 2e-3, slots):
-        busy[busy.argmin()] += len(block.runs)
-    assert busy.mean() / busy.max() > 0.95
+@seeded
+@given(st.integers(1, 200), st.integers(1, 9), st.data())
+def test_each_missing_chunk_is_handed_out_once(side, slots, data):
+    chunks = range(len(stored(side)))
+    finished = data.draw(st.sets(st.sampled_from(chunks)))
+    taken, _ = simulated(stored(side), lambda runs: 1e-3 * len(runs), slots, finished=finished)
+    assert sorted([*finished, *(chunk for block in taken for chunk in block.chunks)]) == list(chunks)
+
+
+@pytest.mark.parametrize("slow_rows", [slice(0, 64), slice(0, 20), slice(30, 64)], ids=str)
+@pytest.mark.parametrize(
+    ("chunking", "slots", "least_busy"),
+    [(pieces(4096, MAX_RUNS), 2, 0.95), (pieces(4096, MAX_RUNS), 8, 0.8), (stored(64), 2, 0.9)],
+)
+def test_a_small_chaotic_map_is_shared_evenly_in_few_blocks(chunking, slots, least_busy, slow_rows):
+    costs = np.full((64, 64), 3e-6)
+    costs[slow_rows] = 2e-3
+    taken, seconds = simulated(chunking, lambda runs: costs.flat[runs.start : runs.stop].sum(), slots)
+    assert costs.sum() / (slots * seconds) > least_busy
+    assert len(taken) <= 4 * slots
 
 
 def test_a_large_map_of_equilibria_comes_in_large_blocks():
-    assert 4096**2 / len(handed_out(4096, 3e-6, 2)) > 50_000
+    taken, _ = simulated(stored(4096), lambda runs: 3e-6 * len(runs), 2)
+    assert 4096**2 / len(taken) > 50_000
 
 
 def test_a_billion_runs_start_at_once_with_few_and_small_tasks(store, monkeypatch):
@@ -83,7 +105,7 @@ def test_a_billion_runs_start_at_once_with_few_and_small_tasks(store, monkeypatc
         return submit(self, task)
 
     def only_the_first(task, *arguments):
-        if task.block.runs.start:
+        if task is not submitted[0]:
             raise KeyboardInterrupt
         return run(task, *arguments)
 
@@ -92,7 +114,7 @@ def test_a_billion_runs_start_at_once_with_few_and_small_tasks(store, monkeypatc
     axes = {"b": np.linspace(0.7, 1, 1000), "a": np.linspace(1, 2, 1_000_000)}
     with pytest.raises(KeyboardInterrupt):
         sk.sweep(PREY, axes, store=store, threads=1, outputs=[])
-    assert len(submitted) <= 3
+    assert len(submitted) == 2
     assert max(len(pickle.dumps(task)) for task in submitted) < 600_000
     assert len(finished_chunks(store)) == 1
     assert sk.open_store(store).regime[:2, 0].values.tolist() == [3, 0]

@@ -106,7 +106,7 @@ def test_a_store_gives_the_same_dataset_as_memory(arguments, store):
 def test_results_do_not_depend_on_threads_or_block_size(monkeypatch):
     expected = sk.sweep(PREY, RAGGED, threads=1)
     xr.testing.assert_identical(sk.sweep(PREY, RAGGED, threads=3), expected)
-    monkeypatch.setattr(blocks.Blocks, "_share", lambda self, slots: 1)
+    monkeypatch.setattr(blocks.Blocks, "_wanted", lambda self, slots: 1)
     xr.testing.assert_identical(sk.sweep(PREY, RAGGED, threads=1), expected)
 
 
@@ -116,10 +116,12 @@ def test_the_thread_count_follows_the_keyword_and_then_dask(monkeypatch):
     with dask.config.set(scheduler="synchronous"):
         assert thread_count() == 1
 
-    together, run = threading.Barrier(3, timeout=60), tasks.run
+    together, run, met = threading.Barrier(3, timeout=60), tasks.run, []
 
     def meeting(*arguments):
-        together.wait()
+        if not met:
+            together.wait()
+            met.append(True)
         return run(*arguments)
 
     monkeypatch.setattr(tasks, "run", meeting)

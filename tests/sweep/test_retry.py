@@ -45,7 +45,7 @@ def test_only_undecided_runs_are_run_again_and_the_pass_is_recorded(hasty, store
     before = sk.open_store(hasty).load()
     undecided = before.regime.values == 9
     after = sk.retry(shutil.copytree(hasty, store), effort=0.02).load()
-    assert sum(len(task.block.runs) for task in computed) == undecided.sum()
+    assert sum(len(task.block) for task in computed) == undecided.sum()
     patient = sk.sweep(**{**CALL, "effort": 0.02})
     for name in before:
         np.testing.assert_array_equal(after[name].values[undecided], patient[name].values[undecided])

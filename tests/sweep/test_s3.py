@@ -62,7 +62,7 @@ def test_workers_write_to_s3_and_the_store_resumes(options, undisturbed, compute
     bucket.rm(f"{url}/regime/c.2.0")
     assert sk.summary(sk.open_store(url, storage_options=options)).regimes["pending"] == 50
     sk.sweep(PREY, RAGGED, **call)
-    assert [task.block.runs for task in computed] == [range(120, 170)]
+    assert [task.block.ranges for task in computed] == [(range(120, 170),)]
     assert stored() == contents(undisturbed)
 
     with pytest.raises(sk.SweepkitError, match="different sweep"):

@@ -54,7 +54,7 @@ def test_a_finished_store_is_reused_untouched(finished, computed):
 def test_only_what_is_missing_is_computed(damage, finished, undisturbed, computed):
     damage(finished)
     sk.sweep(PREY, RAGGED, store=finished, threads=2)
-    assert [task.block.runs for task in computed] == [range(60, 120)]
+    assert [task.block.ranges for task in computed] == [(range(60, 120),)]
     assert contents(finished) == contents(undisturbed)
 
 
