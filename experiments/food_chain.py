@@ -34,7 +34,8 @@ def table_3(points):
     """The top predator's density along the six parameters that the paper describes in words."""
     values = np.geomspace(0.1, 100, points)
     sweeps = [sk.sweep(MODEL, {name: values}) for name in ("w3", "w4", "w7", "w8", "w9", "w12")]
-    return hv.Layout([sk.plot.variable_map(ds, "average", state="z") for ds in sweeps]).cols(2)
+    curves = [sk.plot.variable_map(ds, "average", state="z") for ds in sweeps]
+    return hv.Layout([curve.opts(ylim=(-0.01, 0.25), ylabel="top predator (z)") for curve in curves]).cols(2)
 
 
 def fear_map(points):
