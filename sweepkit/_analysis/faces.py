@@ -1,6 +1,7 @@
 """The invariant faces: the sets of states that can be present while the other populations stay at 0."""
 
 import numpy as np
+import sympy
 
 from sweepkit._analysis.field import Field
 from sweepkit._errors import SweepkitError
@@ -40,6 +41,16 @@ def invariant_faces(field: Field, p: np.ndarray, scale: np.ndarray, effort: floa
                 "sk.attractors on a sweep from many starts to find the attractors alone."
             )
     return np.array(sorted(found, key=lambda face: (sum(face), [not flag for flag in face])))
+
+
+def can_balance(field: Field, faces: np.ndarray, p: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """False for a face on which some population only has losses, such as a predator with no prey."""
+    probes = scale * 10 ** np.random.default_rng(0).uniform(-12, 12, (_PROBES, field.count))
+    reduced, size = field.reduced_with_size(faces[:, None] * probes, p)
+    starves = ((reduced < 0) & (-reduced >= size)).all(axis=1)
+    # Any other function, or a signed state, may turn a loss into a gain somewhere between the probes.
+    plain = [not rate.atoms(sympy.Function, sympy.Min, sympy.Max) for rate in field.system.rates]
+    return ~(starves & faces & plain & field.populations.all()).any(axis=1)
 
 
 def conservation_laws(field: Field, y: np.ndarray, p: np.ndarray, scale: np.ndarray) -> np.ndarray:

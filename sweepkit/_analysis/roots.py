@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweepkit._analysis import newton
+from sweepkit._analysis.faces import can_balance
 from sweepkit._analysis.field import Field
 from sweepkit._analysis.search import search_roots
 
@@ -24,6 +25,9 @@ class Root:
 def find_roots(
     field: Field, p: np.ndarray, faces: np.ndarray, scale: np.ndarray, effort: float
 ) -> list[Root]:
+    faces = faces[can_balance(field, faces, p, scale)]
+    if not len(faces):
+        return []
     points, places = search_roots(field, p, faces, scale, effort)
     roots = []
     for place in np.unique(places):

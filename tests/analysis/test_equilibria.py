@@ -210,6 +210,17 @@ def test_ten_competitors_against_linear_algebra():
     assert sorted(sk.equilibria(competitors(matrix)).survivors) == sorted(feasible)
 
 
+def test_a_chain_of_twelve_has_only_unbroken_chains():
+    levels = ["1", *(f"n{i}" for i in range(12)), "0"]
+    equations = {
+        n: f"{n}*({food} - 0.001 - {n} - {foe})"
+        for food, n, foe in zip(levels, levels[1:], levels[2:], strict=False)
+    }
+    table = sk.equilibria(sk.Model(equations))
+    assert table.survivors.tolist() == [tuple(levels[1 : 1 + size]) for size in range(len(table))]
+    assert table.stable.tolist() == [False] * (len(table) - 1) + [True]
+
+
 def test_too_many_faces_are_refused_at_once():
     with pytest.raises(sk.SweepkitError, match=r"30 populations.*effort"):
         sk.equilibria(sk.Model({f"n{i}": f"n{i}*(1 - n{i})" for i in range(30)}))

@@ -54,7 +54,7 @@ def test_carrying_equals_one_run_after_another():
         expected.append(x)
     up, down = sk.orbit_diagram(model, "a", values, carry=True).maxima.isel(point=0).values
     assert [*up, *down[::-1]] == pytest.approx(expected)
-    assert abs(up - down).max() > 5
+    assert abs(up - down).max() > np.pi
 
 
 def test_the_benchmark_runs(monkeypatch, capsys):

@@ -130,3 +130,16 @@ def test_unbounded_growth_is_inconclusive():
 def test_a_model_without_populations_is_refused():
     with pytest.raises(sk.SweepkitError, match="populations=True"):
         sk.persistence(sk.Model({"x": "y", "y": "-x"}))
+
+
+@pytest.mark.parametrize(("time", "density"), [(1e-3, 1e6), (1e3, 1e-6)])
+def test_units_change_nothing(time, density):
+    equations = {
+        "x": "T*x*(1 - x/U/4 - y/(U + x))",
+        "y": "T*y*(x/(U + x) - 0.5)",
+        "z": "T*z*(1.05 - x/U - z/U)",
+    }
+    model = sk.Model(equations, {"T": 1, "U": 1})
+    plain, scaled = sk.persistence(model), sk.persistence(model, {"T": time, "U": density})
+    assert (scaled.verdict, scaled.reason) == (plain.verdict, plain.reason)
+    assert scaled.attractor.invasion_rates["z"] / time == pytest.approx(plain.attractor.invasion_rates["z"], rel=1e-4)
