@@ -112,9 +112,11 @@ class Tracker:
         return Ends(y, share, slope, stop)
 
     def _slope(self, y: np.ndarray, lines: Lines, share: np.ndarray, present: np.ndarray) -> np.ndarray:
-        nudge = 1e-7 * lines.reach(share)
+        nudge = 1e-6 * lines.reach(share)
         at = newton.linearise(self.field, y, lines.at(share), present)
-        change = np.where(present, self.field.reduced(y, lines.at(share + nudge)) - at.residual, 0.0)
+        ahead, behind = (self.field.reduced(y, lines.at(share + side * nudge)) for side in (1, -1))
+        # One-sided where the equations end, as sqrt(a) does at a = 0.
+        change = np.where(present, np.where(np.isnan(behind), ahead - at.residual, (ahead - behind) / 2), 0.0)
         matrix = newton.per_capita(self.field, y, at)
         return newton.solve(matrix, -change / nudge[:, None], present, self.units(y), self.laws)
 

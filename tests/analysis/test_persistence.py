@@ -142,4 +142,6 @@ def test_units_change_nothing(time, density):
     model = sk.Model(equations, {"T": 1, "U": 1})
     plain, scaled = sk.persistence(model), sk.persistence(model, {"T": time, "U": density})
     assert (scaled.verdict, scaled.reason) == (plain.verdict, plain.reason)
-    assert scaled.attractor.invasion_rates["z"] / time == pytest.approx(plain.attractor.invasion_rates["z"], rel=1e-4)
+    assert scaled.attractor.invasion_rates["z"] / time == pytest.approx(
+        plain.attractor.invasion_rates["z"], rel=1e-4
+    )
