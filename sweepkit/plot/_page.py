@@ -21,6 +21,7 @@ from sweepkit.plot._legends import Panel, place_keys
 
 LABEL_POINTS = 9
 TICK_POINTS = 8
+SHORTEST_LINE = 14
 GAP_INCHES = 0.2
 EDGE_INCHES = 0.05
 FOREIGN_PANEL = (3.2, 2.8)
@@ -124,15 +125,18 @@ def _tidy(axes: Axes) -> None:
 
 
 def _fit(text: Text, room: float) -> None:
-    """Break a label into lines no longer than its panel."""
+    """Break a label into the fewest lines, of about equal length, that are no longer than its panel."""
     text.set_fontsize(LABEL_POINTS)
     words = text.get_text()
-    if text.get_parse_math() and "$" in words:
+    # A label that has lines already was broken by its author, or in an earlier pass.
+    if "\n" in words or (text.get_parse_math() and "$" in words):
         return
-    letters = max(map(len, words.split("\n")))
-    while max(text.get_window_extent().size) > room and letters > 16:
-        letters = int(letters * 0.92)
-        text.set_text("\n".join(textwrap.fill(line, letters) for line in words.split("\n")))
+    for lines in range(2, 2 + len(words) // SHORTEST_LINE):
+        if max(text.get_window_extent().size) <= room:
+            break
+        widths = range(len(words) // lines, len(words) + 1)
+        wrapped = (textwrap.wrap(words, width, break_long_words=False) for width in widths)
+        text.set_text("\n".join(next(parts for parts in wrapped if len(parts) <= lines)))
 
 
 def _write_ticks(axis: Any) -> None:
