@@ -13,7 +13,7 @@ import xarray as xr
 from bokeh.models import ColumnDataSource, CustomJS
 
 from sweepkit._errors import SweepkitError
-from sweepkit._sweep.results import as_dataset, model_of
+from sweepkit._sweep.results import as_dataset, axes_of, model_of
 from sweepkit._verdict.regimes import Regime
 from sweepkit.plot._named import map_names, named_map
 from sweepkit.plot._probing import cell_at, examined, swept_again
@@ -116,7 +116,10 @@ class Explorer:
         dims = [name for name in self.ds.regime.dims if name != "start"]
         inputs = drawable(self.ds, dims)
         view = view_of(self.ds, dims, {}, warn=False)
-        variables = [name for name in map_names(self.ds) if name != "fractions"]
+        # The map's axes are the sweep's: starts in them give basins, and starts behind them a count.
+        states = set(axes_of(self.ds).values()) & set(model_of(self.ds).states)
+        unfit = {"fractions", "attractors" if states else "", "basins" if "start" in self.ds.dims else ""}
+        variables = [name for name in map_names(self.ds) if name not in unfit]
         with self._quietly():
             kept = self.x.value in inputs and self.y.value in [*inputs, NO_AXIS]
             x, y = (self.x.value, self.y.value) if kept else (view.x.name, view.y.name if view.y else NO_AXIS)
@@ -124,7 +127,7 @@ class Explorer:
             self.y.param.update(options=inputs if view.y else [NO_AXIS], value=y)
             self.variable.param.update(options=variables)
             self.state.param.update(options=list(model_of(self.ds).states))
-            self.variable.value = self.variable.value or variables[0]
+            self.variable.value = self.variable.value if self.variable.value in variables else variables[0]
             self.state.value = self.state.value or self.state.options[0]
         self.back.disabled = len(self.history) == 1
         self._make_sliders()
