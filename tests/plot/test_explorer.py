@@ -2,7 +2,6 @@
 
 import asyncio
 import runpy
-import shutil
 import sys
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+import zarr
 from nbclient import NotebookClient
 from plot.painted import Printed
 
@@ -60,7 +60,7 @@ def test_a_click_on_a_table_takes_the_nearest_row():
 def test_an_unfinished_store_draws_and_its_pending_runs_can_be_seen(tmp_path):
     store = tmp_path / "fear.zarr"
     sk.sweep("food_chain", {"w1": [0.3, 5], "w9": [0, 1]}, store=store)
-    shutil.rmtree(store / "regime" / "c")
+    zarr.open_array(store / "regime")[:] = 0
     for figure in (sk.plot.regime_map(store), sk.plot.variable_map(store, "lyapunov")):
         assert Printed(figure).entry_at(5, 1) == "pending (not run yet)"
     explorer = Explorer(sk.open_store(store))

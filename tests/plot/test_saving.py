@@ -46,9 +46,11 @@ def test_holoviews_saves_with_either_backend(ds, tmp_path):
 
 def test_options_for_the_screen_carry_over_to_print(ds, tmp_path):
     rule = hv.VLine(1).opts(color="#123456")
-    figure = (sk.plot.regime_map(ds) * rule).opts(title="Figure 1", xlabel="fear")
+    figure = (sk.plot.regime_map(ds) * rule).opts(
+        title="Figure 1", xlabel="fear", xlim=(0, 70), xticks=[35, 70]
+    )
     sk.plot.save(figure + sk.plot.persistence_map(ds).opts(ylabel="refuge"), tmp_path / "map.svg")
-    assert {"Figure 1", "fear", "refuge"} <= set(words_in_svg(tmp_path / "map.svg"))
+    assert {"Figure 1", "70", "fear", "refuge"} <= set(words_in_svg(tmp_path / "map.svg"))
     assert "#123456" in (tmp_path / "map.svg").read_text()
 
 
