@@ -24,7 +24,7 @@ def info(store: arguments.Store, as_json: arguments.AsJson = False) -> None:
     from sweepkit._sweep.text import aligned
 
     ds = sk.open_store(store)
-    found = sk.summary(ds)
+    found = sk.summary(store)
     facts = _facts(ds)
     done = found.runs - found.regimes.get("pending", 0)
     if as_json:

@@ -118,7 +118,7 @@ def sweep(
     runs = f"{ds['regime'].size:,} run{'s' * (ds['regime'].size > 1)}"
     saved = f"in {output}" if output else "not saved; -o STORE keeps them"
     print(f"{runs}, {saved} ({time.perf_counter() - began:.1f} s)\n")
-    print(sk.summary(ds), flush=True)
+    print(sk.summary(output or ds), flush=True)
     if plot is not None:
         write_regime_map(ds, plot)
         print(f"\nThe map is in {plot}.")
@@ -145,8 +145,8 @@ def retry(
     """
     before = sk.summary(store).regimes.get("undecided", 0)
     with _resumable(store), where.connected(threads, workers, scheduler, scheduler_file) as client:
-        ds = sk.retry(store, effort=effort, client=client, threads=threads, progress=progress)
-    found = sk.summary(ds)
+        sk.retry(store, effort=effort, client=client, threads=threads, progress=progress)
+    found = sk.summary(store)
     decided = before - found.regimes.get("undecided", 0)
     print(f"Decided {decided:,} of {before:,} undecided runs.\n" if before else "No run was undecided.\n")
     print(found)

@@ -1,6 +1,7 @@
 """The options that say where a sweep runs."""
 
 import logging
+import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -73,7 +74,13 @@ def _local_cluster(workers: int) -> Iterator["Client"]:
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
+        client.run(_leave_interrupts_to_the_client)
         yield client
+
+
+def _leave_interrupts_to_the_client() -> None:
+    """Ctrl-C reaches every process in the terminal, and each worker would print a traceback."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _connect(address: str | None, file: Path | None) -> "Client":

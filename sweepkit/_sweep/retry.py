@@ -163,8 +163,8 @@ def _patch_store(store: Store, runs: np.ndarray, outputs: Outputs) -> None:
     """`regime` is written last, so a run that a kill catches halfway still reads undecided."""
     chunks = store.chunking.chunks_of(runs)
     for chunk in map(int, np.unique(chunks)):
-        rows, inside = store.read(chunk), chunks == chunk
-        whole = store.chunking.runs(chunk)
+        rows = {name: store.read(chunk, name) for name in outputs}
+        whole, inside = store.chunking.runs(chunk), chunks == chunk
         for name, values in rows.items():
             values[runs[inside] - whole.start] = outputs[name][inside]
         store.write(Block((chunk,), (whole,)), rows)

@@ -68,16 +68,19 @@ def require_known_format(version: object, what: str) -> None:
         )
 
 
-def require_vacant(files: Files) -> None:
+def root_or_vacant(files: Files) -> Root | None:
+    """The store's root document, or None if a new store can go there."""
     try:
         occupied = any(not (name.startswith(DOCUMENT) and name.endswith(PARTIAL)) for name in files.sizes())
     except NotADirectoryError:
         occupied = True
-    if occupied:
+    root = read_root(files)  # second, so that a store which appears meanwhile is recognised
+    if root is None and occupied:
         raise SweepkitError(
             f"{files.address} exists and is not a sweepkit store, so it is never overwritten; "
             "choose another path, or remove it yourself."
         )
+    return root
 
 
 def has_skeleton(files: Files) -> bool:
@@ -170,17 +173,14 @@ class Store:
                     continue
                 yield chunk, values
 
-    def read(self, chunk: int) -> dict[str, np.ndarray]:
-        found = self.files.read_many([variable.key(chunk) for variable in self.variables])
-        rows = {}
-        for variable, data in zip(self.variables, found, strict=True):
-            try:
-                rows[variable.name] = variable.decode(chunk, data or b"")
-            except ValueError:
-                raise StoreError(
-                    f"{self.files.address}/{variable.key(chunk)} is damaged; delete it and sweep again."
-                ) from None
-        return rows
+    def read(self, chunk: int, name: str) -> np.ndarray:
+        variable = next(variable for variable in self.variables if variable.name == name)
+        try:
+            return variable.decode(chunk, self.files.read(variable.key(chunk)) or b"")
+        except ValueError:
+            raise StoreError(
+                f"{self.files.address}/{variable.key(chunk)} is damaged; delete it and sweep again."
+            ) from None
 
     def is_claimed(self) -> bool:
         return self.files.read(CLAIM) == self.claim

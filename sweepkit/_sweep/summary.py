@@ -2,14 +2,19 @@
 
 import os
 from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from sweepkit._sweep import results
+from sweepkit._sweep.files import locate
+from sweepkit._sweep.store import Store
 from sweepkit._sweep.text import aligned
+from sweepkit._sweep.zarr_format import stored_variables
 from sweepkit._verdict.regimes import REASON_TEXT, Reason, Regime
 
 MAX_SURVIVOR_ROWS = 6
@@ -86,15 +91,16 @@ def summary(sweep: xr.Dataset | str | os.PathLike[str]) -> Summary:
     regimes: Counter[int] = Counter()
     survivors: Counter[tuple[int, int]] = Counter()
     reasons: Counter[tuple[int, int]] = Counter()
-    for slab in results.slabs(ds, 8 * results.RUNS_PER_READ):
-        regime = _read(slab, "regime").ravel()
-        counts = np.bincount(regime) if regime.any() else np.array([regime.size])
+    for read in _readers(sweep, ds):
+        regime = read("regime").ravel()
+        counts = np.bincount(regime)
         present = [int(code) for code in np.flatnonzero(counts)]
         regimes.update({code: int(counts[code]) for code in present})
         if with_survivors and (settled := [code for code in present if code not in NO_ATTRACTOR]):
-            survivors += _tally(regime, settled, _as_bits(_read(slab, "survives").reshape(-1, len(states))))
+            survivors += _tally(regime, settled, _as_bits(read("survives").reshape(-1, len(states))))
         if "reason" in ds and (failed := [code for code in present if code in NO_ATTRACTOR[1:]]):
-            reasons += _tally(regime, failed, _read(slab, "reason").ravel())
+            reasons += _tally(regime, failed, read("reason").ravel())
+    regimes += Counter({int(Regime.PENDING): ds["regime"].size - regimes.total()})
 
     by_survivors: dict[str, dict[tuple[str, ...], int]] = {}
     for (code, bits), count in survivors.most_common():
@@ -106,6 +112,17 @@ def summary(sweep: xr.Dataset | str | os.PathLike[str]) -> Summary:
     order = sorted(regimes, key=lambda code: (code == Regime.PENDING, code in NO_ATTRACTOR, code))
     by_regime = {Regime(code).name.lower(): regimes[code] for code in order}
     return Summary(by_regime, by_survivors, by_reason, results.settings_of(ds).effort)
+
+
+def _readers(sweep: Any, ds: xr.Dataset) -> Iterator[Callable[[str], np.ndarray]]:
+    """For each piece of the sweep, a function that reads a variable. A store's missing chunks are skipped."""
+    if not isinstance(sweep, xr.Dataset):
+        files = locate(sweep)
+        root = results.stored_root(files)
+        if stored_variables(root):
+            store = Store.at(files, root)
+            return (partial(store.read, chunk) for chunk in sorted(store.finished_chunks()))
+    return (partial(_read, slab) for slab in results.slabs(ds, 8 * results.RUNS_PER_READ))
 
 
 def _read(slab: xr.Dataset, name: str) -> np.ndarray:

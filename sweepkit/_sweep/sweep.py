@@ -170,10 +170,8 @@ def _to_store(
 
 
 def _existing(files: Files, root: Root, overwrite: bool) -> Root | None:
-    found = stores.read_root(files)
-    if found is None:
-        stores.require_vacant(files)
-    elif not overwrite:
+    found = stores.root_or_vacant(files)
+    if found is not None and not overwrite:
         differences.require_same_sweep(files.address, found, root)
     return found
 

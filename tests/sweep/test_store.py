@@ -185,6 +185,7 @@ def test_overwrite_never_touches_what_is_not_a_store(kind, store):
 def test_a_copy_saved_by_xarray_is_read_but_not_written_to(undisturbed, store):
     sk.open_store(undisturbed).drop_encoding().to_zarr(store)
     xr.testing.assert_identical(sk.open_store(store), sk.open_store(undisturbed))
+    assert sk.summary(store) == sk.summary(undisturbed)
     with pytest.raises(sk.SweepkitError, match="rewritten by another program"):
         sk.sweep(PREY, RAGGED, store=store)
 
