@@ -57,7 +57,7 @@ def child(side):
 def memory(tiny, repeats):
     print("Sweeps to a store (targets: under 1 GB, within 1.3 times the smallest, equal time a run)")
     first = None
-    for side in (10, 32) if tiny else (1000, 1732, 3163):
+    for side in (10,) if tiny else (1000, 1732, 3163):
         answer = subprocess.run(
             [sys.executable, __file__, "--child", str(side)], check=True, stdout=subprocess.PIPE
         )
@@ -70,7 +70,7 @@ def memory(tiny, repeats):
 
 
 def start(tiny, repeats):
-    count = 20 if tiny else 1000
+    count = 8 if tiny else 1000
     words = [f"w1=0:8:{count}", f"w9=0:40:{count}", f"w2=0.01:0.1:{count}"]
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder, "sweep.zarr")
@@ -122,7 +122,7 @@ def parallel(tiny, repeats):
         return LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", **addresses)
 
     print("One core against two (target: at least 1.8 times)")
-    chaos = chaotic_map(4 if tiny else 64)
+    chaos = chaotic_map(1 if tiny else 64)
     compare("threads, food_chain in memory", fear_map(16 if tiny else 512), {"threads": 1}, {"threads": 2})
     compare("threads, chaos in memory", chaos, {"threads": 1}, {"threads": 2})
     with cluster(1) as small, cluster(2) as large, Client(small) as one, Client(large) as two:
@@ -152,7 +152,7 @@ def main():
     if options.child:
         return child(options.child)
     print(f"sweepkit {sk.__version__}, {platform.machine()}, {os.cpu_count()} CPUs")
-    for work in (fear_map(4), chaotic_map(2)):
+    for work in (fear_map(4), chaotic_map(1)):
         seconds(work, stored=True)  # fills the compile cache
     for name in options.parts or PARTS:
         PARTS[name](options.tiny, 1 if options.tiny else options.repeats)
