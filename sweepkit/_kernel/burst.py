@@ -22,7 +22,7 @@ from sweepkit._kernel.memory import array, on_stack
 from sweepkit._kernel.rates import evaluate
 from sweepkit._kernel.width import LANES
 
-_SAFETY = 0.85
+_SAFETY = 0.78
 _NEGATIVE_ERROR = 1e4  # the squared error charged to a step that makes a population negative; about halves it
 
 _new_lanes = on_stack(array(float, LANES))
@@ -38,7 +38,7 @@ def burst(bank: Bank, steps: int, occupied: int, implicit: bool) -> None:
     exponent = -0.5 / (IMPLICIT_ORDER if implicit else EXPLICIT_ORDER)
     per_tolerance = 1.0 / (bank.tolerance[...] * bank.tolerance[...])
     wants_turns = bank.wants_turns[...] > 0.0
-    growth_limit = spread(math.inf)
+    growth_limit = last_ideal = spread(math.inf)
 
     for _ in range(steps):
         remaining = bank.stop[...] - bank.time[...]
@@ -51,7 +51,10 @@ def burst(bank: Bank, steps: int, occupied: int, implicit: bool) -> None:
         error = implicit_trial(bank, step, occupied) if implicit else explicit_trial(bank, step)
         error = _check_signs(bank, error * per_tolerance)
         accepted = active & (error <= 1.0)
-        proposed = step * minimum(_SAFETY * rough_power(error, exponent), growth_limit)
+        # The error estimate has zeros, so a longer step needs the backing of the step before.
+        ideal = step * rough_power(error, exponent)
+        proposed = minimum(_SAFETY * minimum(ideal, 0.5 * (ideal + last_ideal)), step * growth_limit)
+        last_ideal = where(accepted, ideal, last_ideal)
         # A step that was cut short to meet the stop says little about the next one.
         proposed = where(accepted & last, maximum(proposed, wanted), proposed)
         bank.step[...] = where(active, proposed, bank.step[...])
@@ -123,8 +126,9 @@ def _commit(bank: Bank, accepted: Mask, step: Lanes) -> None:
         after = where(accepted, row[POINT, ...], before)
         bank.low[i, ...] = minimum(bank.low[i, ...], after)
         bank.high[i, ...] = maximum(bank.high[i, ...], after)
-        area = half * (before + after) + twelfth * (rate_before - rate_after)
-        bank.area[i, ...] += where(accepted, area, 0.0)
+        if bank.vectors:  # a run is only ever measured with tangents
+            area = half * (before + after) + twelfth * (rate_before - rate_after)
+            bank.area[i, ...] += where(accepted, area, 0.0)
         bank.peaks[i, ...] += where(accepted & (rate_before > 0.0) & (rate_after <= 0.0), 1.0, 0.0)
         if bank.adjusted:
             doomed = accepted & (after < bank.threshold[i, ...]) & (after < before)

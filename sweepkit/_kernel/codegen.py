@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import sympy
 from llvmlite import ir
-from numba.core import cgutils
 from sympy.core.relational import Relational
 
 from sweepkit._errors import SweepkitError
 from sweepkit._kernel.cache import Compiled, code_generator, entry_points
-from sweepkit._kernel.expressions import Emitter, Slopes
+from sweepkit._kernel.expressions import Emitter
 from sweepkit._kernel.layout import MAX_CONSTANTS, POINT, SLOTS, Equations
+from sweepkit._kernel.slopes import Slopes
 from sweepkit._kernel.values import DOUBLE, INT64, Value, constant, widened
 from sweepkit._kernel.width import LANES
 from sweepkit._model.system import MAX_STATES, TIME, System
@@ -52,8 +52,8 @@ class _Writer:
         self.system = system
         self.module = code_generator()._create_empty_module(name)
         self.constants: dict[sympy.Basic, int] = {}
-        self._in_lanes("rates", with_tangents=False)
-        self._in_lanes("tangents", with_tangents=True)
+        self._in_lanes("rates", with_tangent=False)
+        self._in_lanes("tangent", with_tangent=True)
         self._linearise()
         self._prepare()
 
@@ -68,23 +68,21 @@ class _Writer:
         populations = tuple(s for s, flag in zip(system.states, system.populations, strict=True) if flag)
         return Emitter(code.zero, known, fixed, populations)
 
-    def _in_lanes(self, name: str, with_tangents: bool) -> None:
+    def _in_lanes(self, name: str, with_tangent: bool) -> None:
         code = _Function(self.module, name, [_POINTER] * 3 + [INT64] * 2, LANES)
-        work, constants, times, slot, vectors = code.arguments
+        work, constants, times, slot, first_row = code.arguments
         value = self._emitter(
             code, lambda i: code.load(work, i * SLOTS + POINT), code.load(times, 0), constants
         )
         value.share_divisions(self.system.rates)
         for i, rate in enumerate(self.system.rates):
             code.store(code.at(work, slot), i * SLOTS, value(rate))
-        if with_tangents:
-            states = self.system.states
-            with cgutils.for_range(code.builder, vectors) as loop:
-                block = code.builder.add(loop.index, INT64(1))
-                rows = code.at(work, code.builder.mul(block, INT64(len(states) * SLOTS)))
-                slope = Slopes(value, {s: code.load(rows, i * SLOTS + POINT) for i, s in enumerate(states)})
-                for i, rate in enumerate(self.system.rates):
-                    code.store(code.at(rows, slot), i * SLOTS, slope(rate))
+        if with_tangent:
+            rows = code.at(work, code.builder.mul(first_row, INT64(SLOTS)))
+            direction = {s: code.load(rows, i * SLOTS + POINT) for i, s in enumerate(self.system.states)}
+            slope = Slopes(value, direction)
+            for i, rate in enumerate(self.system.rates):
+                code.store(code.at(rows, slot), i * SLOTS, slope(rate))
         code.builder.ret_void()
 
     def _linearise(self) -> None:
@@ -122,7 +120,7 @@ def build_library(system: System, name: str) -> Compiled:
     library.enable_object_caching()
     library.add_ir_module(writer.module)
     library.finalize()
-    entries = {entry: f"{name}_{entry}" for entry in ("prepare", "linearise", "rates", "tangents")}
+    entries = {entry: f"{name}_{entry}" for entry in ("prepare", "linearise", "rates", "tangent")}
     return library, entries | {"constants": len(writer.constants)}
 
 

@@ -1,4 +1,4 @@
-"""Emit SymPy expressions and their directional derivatives as LLVM instructions, each subexpression once."""
+"""Emit SymPy expressions as LLVM instructions, each subexpression once."""
 
 import operator
 from collections.abc import Callable, Iterable, Iterator
@@ -89,7 +89,7 @@ class Emitter:
         if expression.is_Add:
             return self._sum(expression)
         if expression.is_Mul:
-            return self.product(self.operands(expression))
+            return reduce(operator.mul, map(self, self.factors(expression)))
         if expression.is_Pow:
             return self.power(*expression.args)
         if isinstance(expression, sympy.log):
@@ -104,11 +104,12 @@ class Emitter:
         groups = -(-len(bases) // 3)
         for first in range(groups):
             group = bases[first::groups]
-            products = list(accumulate(map(self, group), operator.mul))
+            values = [self._guarded(base) for base in group]
+            products = list(accumulate(values, operator.mul))
             inverse = 1.0 / products[-1]
             for k in range(len(group) - 1, 0, -1):
                 self._values[sympy.Pow(group[k], -1)] = inverse * products[k - 1]
-                inverse = inverse * self(group[k])
+                inverse = inverse * values[k]
             self._values[sympy.Pow(group[0], -1)] = inverse
 
     def _safe_denominators(self, expression: Any) -> Iterator[Any]:
@@ -118,7 +119,7 @@ class Emitter:
         if expression.is_Pow and expression.exp.is_Integer and expression.exp < 0:
             base = expression.base
             constant_term = base.is_Add and not all(map(self.varies, base.args))
-            if constant_term and self._is_polynomial(base) and self._guarded(base) is self(base):
+            if constant_term and self._is_polynomial(base):
                 yield base
         for part in expression.args:
             yield from self._safe_denominators(part)
@@ -137,10 +138,9 @@ class Emitter:
         fixed = [part for part in expression.args if not self.varies(part)]
         return [expression.func(*fixed), *varying] if self._fixed and fixed else [*fixed, *varying]
 
-    def product(self, factors: list[Any]) -> Value:
-        # Quotients last, since they are the slowest to arrive.
-        ordered = sorted(factors, key=lambda factor: bool(factor.is_Pow and factor.exp.is_negative))
-        return reduce(operator.mul, map(self, ordered))
+    def factors(self, product: Any) -> list[Any]:
+        """With quotients last, since they are the slowest to arrive."""
+        return sorted(self.operands(product), key=lambda part: bool(part.is_Pow and part.exp.is_negative))
 
     def choose(self, piecewise: Any, branch: Callable[[Any], Value]) -> Value:
         result = self.zero.like(float("nan"))
@@ -200,64 +200,3 @@ class Emitter:
 
 def _depth(expression: Any) -> int:
     return max((_depth(part) + 1 for part in expression.args), default=0)
-
-
-class Slopes:
-    """Derivatives along one direction, by the chain rule. None stands for a derivative that is always 0."""
-
-    def __init__(self, value: Emitter, direction: dict[Basic, Value]) -> None:
-        self._value = value
-        self._slopes: dict[Basic, Value | None] = dict(direction)
-
-    def __call__(self, expression: Any) -> Value:
-        return self._slope(expression) or self._value.zero
-
-    def _slope(self, expression: Any) -> Value | None:
-        if expression not in self._slopes:
-            self._slopes[expression] = self._emit(expression) if self._value.varies(expression) else None
-        return self._slopes[expression]
-
-    def _emit(self, expression: Any) -> Value | None:
-        value = self._value
-        if isinstance(expression, sympy.Piecewise):
-            return value.choose(expression, self)
-        if isinstance(expression, (sympy.sign, sympy.floor)):
-            return None
-        moving = [(k, slope) for k, part in enumerate(expression.args) if (slope := self._slope(part))]
-        if not moving:
-            return None
-        if expression.is_Add:
-            return reduce(operator.add, (slope for _, slope in moving))
-        if isinstance(expression, (sympy.Min, sympy.Max)):
-            result = self(expression.args[0])
-            for part in expression.args[1:]:
-                result = where(value(part).equals(value(expression)), self(part), result)
-            return result
-        return reduce(operator.add, (self._partial(expression, k) * slope for k, slope in moving))
-
-    def _partial(self, expression: Any, k: int) -> Value:
-        """The derivative of a product or a function by its argument `k`."""
-        value, argument = self._value, expression.args[k]
-        if expression.is_Mul:
-            others = value.operands(expression)
-            others.remove(argument)
-            return value.product(others)
-        if expression.is_Pow:
-            return self._power_partial(expression, k)
-        if isinstance(expression, sympy.Abs):
-            return elementary.sign(value(argument))
-        if isinstance(expression, sympy.Mod):
-            x, y = map(value, expression.args)
-            return -elementary.floor(x / y) if k else x.like(1.0)
-        return value(expression.fdiff(k + 1))
-
-    def _power_partial(self, expression: Any, k: int) -> Value:
-        value = self._value
-        base, exponent = expression.args
-        if k == 1:
-            return where(value(base).equals(0.0), 0.0, value(expression) * elementary.log(value(base)))
-        if exponent.is_Integer:
-            return value(exponent) * value.power(base, exponent - 1)
-        # At 0 a root's slope is infinite, and would spread NaN through the tangents of the other states.
-        at_zero = where(value(exponent).equals(1.0), 1.0, 0.0)
-        return where(value(base).equals(0.0), at_zero, value(exponent) * value(expression) / value(base))

@@ -44,7 +44,7 @@ def implicit_trial(bank: Bank, step: Lanes, occupied: int) -> Lanes:
             row[_ERROR, ...] += _ERROR_WEIGHTS[substeps] * row[_CHANGE, ...]
     for r in range(bank.rows):
         bank.work[r, POINT, ...] = bank.work[r, CURRENT, ...] + bank.work[r, _SOLUTION, ...]
-    evaluate(bank, END_RATE, bank.time[...] + step)
+    evaluate(bank, END_RATE, step)
 
     total = spread(0.0)
     for i in range(bank.states):
@@ -62,8 +62,8 @@ def _update_jacobian(bank: Bank, lane: int) -> None:
     call(bank.equations.linearise, y, bank.orbits[lane].constants, time, rates, jacobian)
     for i in range(bank.states):
         for j in range(bank.states):
-            alive = bank.alive[i, lane] * bank.alive[j, lane] > 0.0
-            bank.jacobian[i, j, lane] = jacobian[i, j] if alive else 0.0
+            dead = bank.dead[i, lane] + bank.dead[j, lane] > 0.0
+            bank.jacobian[i, j, lane] = 0.0 if dead else jacobian[i, j]
         bank.jacobian[i, i, lane] -= bank.shift[i, lane]
 
 
@@ -77,7 +77,7 @@ def _euler(bank: Bank, substep: Lanes, substeps: int) -> None:
     for k in range(substeps):
         fresh = k > 0 or bank.equations.timed
         if fresh:  # time at the substep's end, or a fast state would lag behind its forcing
-            evaluate(bank, _RATE, bank.time[...] + (k + 1) * substep)
+            evaluate(bank, _RATE, (k + 1) * substep)
         for first in range(0, bank.rows, bank.states):
             _solve(bank, first, _RATE if fresh else 0)
         for r in range(bank.rows):

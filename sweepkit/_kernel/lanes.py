@@ -1,7 +1,8 @@
 """A Numba type for one double in each lane. It is an LLVM vector, so its arithmetic is SIMD for certain."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import reduce
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -99,6 +100,21 @@ def maximum(typing_context: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def rough_power(typing_context: Any, x: Any, exponent: Any) -> Any:
     return lanes(x, exponent), _lowering(elementary.rough_power)
+
+
+def weighted_sum(weights: Iterable[float]) -> Any:
+    """A compiled function of an array of lanes: the sum of its first items with these weights, unrolled."""
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
+        items = builder.bitcast(arguments[0], VECTOR.as_pointer())
+        terms = (
+            Value(builder, builder.load(builder.gep(items, [INT64(j)]), align=8)) * weight
+            for j, weight in enumerate(weights)
+            if weight
+        )
+        return reduce(operator.add, terms).raw
+
+    return intrinsic(lambda typing_context, items: (lanes(items), lower))
 
 
 @intrinsic

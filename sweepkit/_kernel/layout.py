@@ -44,7 +44,7 @@ class Equations(Struct):
     prepare: int  # (table of parameters, index of the run's first, constants out)
     linearise: int  # (y, constants, time, rates out, Jacobian out), for one run
     rates: int  # (work, constants, times, slot out, unused), in every lane
-    tangents: int  # (work, constants, times, slot out, number of tangents), in every lane
+    tangent: int  # (work, constants, times, slot out, first row of a tangent): the rates of the state and of it
 
 
 class Place(Struct):
@@ -58,7 +58,7 @@ class Place(Struct):
     step: float
     implicit: bool
     sleepers: int  # how many states are dormant
-    dead: Flags  # held at exactly 0
+    dead: Flags  # held at exactly 0: until other states feed it or, with a threshold, for ever
     y: Vector
     offset: Vector
     shift: Vector
@@ -150,7 +150,6 @@ class Bank(Struct):
     states: int
     vectors: int
     rows: int
-    function: int
     adjusted: bool  # some lane has a dormant or dead population, or a threshold
     orbits: Annotated[Any, array(Pointer(Orbit), LANES)]
     origin: PerLane  # the model's time at the start of the burst
@@ -166,7 +165,7 @@ class Bank(Struct):
     next_strobe: PerLane
     floor: PerStateAndLane
     shift: PerStateAndLane
-    alive: PerStateAndLane
+    dead: PerStateAndLane
     threshold: PerStateAndLane
     point: PerStateAndLane
     normal: PerStateAndLane

@@ -67,8 +67,6 @@ NODES = np.array([
 
 # Row s gives the point of stage s; the last row gives the solution.
 WEIGHTS = np.array([np.pad(np.array(row, float), (0, STAGES - len(row))) for row in _ROWS])
-# After column 0 each row has a run of zeros to skip.
-FIRST_COLUMN = np.array([next((j for j in range(1, s) if WEIGHTS[s, j]), s) for s in range(STAGES + 1)])
 
 assert np.allclose(WEIGHTS.sum(axis=1), NODES, rtol=0, atol=1e-14)
 assert all(abs(WEIGHTS[-1] @ NODES[:-1] ** k - 1 / (k + 1)) < 1e-14 for k in range(8))

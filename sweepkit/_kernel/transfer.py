@@ -40,8 +40,8 @@ def load(bank: Bank, lane: int, orbit: Orbit) -> None:
             bank.shift[i, lane] = place.shift[i]
             if place.leader[i] >= 0:  # far down, the relative error that matters is the logarithm's
                 bank.floor[i, lane] = place.y[i] * min(-0.01 * place.offset[i], 1e4)
-            bank.alive[i, lane] = not place.dead[i]
-            if bank.equations.population[i] and place.leader[i] < 0 and not orbit.spared[i]:
+            bank.dead[i, lane] = place.dead[i]
+            if bank.equations.population[i] and (place.dead[i] or not (place.leader[i] >= 0 or orbit.spared[i])):
                 bank.threshold[i, lane] = orbit.threshold
     for j in range(bank.vectors):
         for i in range(n):
@@ -55,12 +55,10 @@ def clear(bank: Bank, vectors: int) -> None:
     """Make every lane idle, ready for `load`."""
     bank.vectors = vectors
     bank.rows = bank.states * (vectors + 1)
-    bank.function = bank.equations.tangents if vectors else bank.equations.rates
     bank.adjusted = False
     bank.time[...] = bank.stop[...] = 0.0
     for i in range(bank.states):
-        bank.shift[i, ...] = bank.area[i, ...] = bank.peaks[i, ...] = 0.0
-        bank.alive[i, ...] = 1.0
+        bank.shift[i, ...] = bank.dead[i, ...] = bank.area[i, ...] = bank.peaks[i, ...] = 0.0
         bank.low[i, ...] = math.inf
         bank.high[i, ...] = bank.threshold[i, ...] = -math.inf
 

@@ -76,6 +76,7 @@ def upkeep(orbit: Orbit) -> None:
             if not orbit.equations.population[i]:
                 orbit.floor[i] = max(0.1 * magnitude, 1e-5 * orbit.size[i])
         if orbit.equations.population[i] and place.y[i] > 0.0:
+            place.dead[i] = False
             _tend_population(orbit, i)
     _check_progress(orbit)
     if orbit.bursts >= orbit.next_stiffness_check:

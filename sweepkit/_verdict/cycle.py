@@ -37,7 +37,7 @@ UNDER_WAY, FAILED, FOUND = range(3)
 def start_shooting(job: Job, run: Run) -> None:
     shot, search = run.shot, run.recurrence
     shot.checkpoint = run.place
-    shot.doublings = 0
+    shot.doublings, run.may_close = 0, True
     shot.slack = 0.3 * search.period / search.crossings_in_period
     run.stage = SHOOTING
     run.tolerance = max(0.01 * job.tolerance, 1e-14)
@@ -137,7 +137,8 @@ def _end_pass(job: Job, run: Run) -> int:
     if shot.passes == 0:
         if not shot.divisor and _drop_slow_species(run, returned):
             linearise_return(job, run, returned)
-        shot.first_miss = run.closest_miss = returned.miss
+        shot.first_miss = returned.miss
+        run.may_close = _may_close(returned) or (run.may_close and shot.doublings > 0)
     shot.passes += 1
     progress = _correct(run, returned, correction)
     if progress == FAILED:
@@ -181,6 +182,13 @@ def _correct(run: Run, returned: ReturnMap, correction: Vector) -> int:
     if not (stable and shrinking and within_reach and shot.passes <= _MOST_PASSES):
         return FAILED
     return FOUND if converged else UNDER_WAY
+
+
+@compiled
+def _may_close(returned: ReturnMap) -> bool:
+    """A close return on a torus has a multiplier near 1. At the end of a doubling cascade it has none."""
+    turns_rigidly = returned.multipliers.real[0] > 0.3 or abs(returned.multipliers.imag[0]) > 0.3
+    return returned.miss < 100.0 * _CLOSED or (returned.miss < _MAY_BE_HALF and not turns_rigidly)
 
 
 @compiled
@@ -255,6 +263,8 @@ def _check_lost(run: Run) -> int:
             shot.own_decline[i] = decline / shot.elapsed
             multiply(run, i, _THINNING if run.place.leader[i] < 0 else 1.0)
             outcome = UNDER_WAY
+        elif run.turns.high[i] > math.log(_POWER_LAW_THINNING * run.size[i]):
+            return FAILED  # it comes back within the pass
         elif abs(decline) < -1e-9 * own + 1e-13 and not shot.algebraic:
             multiply(run, i, _POWER_LAW_THINNING / _THINNING)
             algebraic, outcome = True, UNDER_WAY

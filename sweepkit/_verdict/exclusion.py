@@ -47,6 +47,8 @@ def are_lost(run: Run, face: Face, missing: Missing, approach: Approach) -> bool
     present = 0
     for a in range(missing.count):
         i = missing.index[a]
+        if y[i] == 0.0 and face.rates[i] > 0.0 and run.threshold == 0.0:
+            return False  # the survivors will feed it
         if y[i] > 0.0:
             present += 1
             peak[i] = y[i] * math.exp(_regrowth(run, face, missing, approach, i))

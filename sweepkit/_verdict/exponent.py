@@ -181,12 +181,7 @@ def _fate(run: Run, i: int) -> int:
         return _GONE_TOO_LATE if _died_lately(run, i) else _LOST
     extent, probed = run.exponent.extent, run.exponent.probed
     first, last = extent[_FIRST].high[i], extent[BATCHES - 1].high[i]
-    trend = wobble = 0.0
-    for k in range(_FIRST, BATCHES):
-        trend += extent[k].high[i] * (2.0 if k >= _MIDDLE else -2.0) / _USED
-        if k > _FIRST:
-            wobble += (extent[k].high[i] - extent[k - 1].high[i] - (last - first) / (_USED - 1)) ** 2
-    wobble = math.sqrt(wobble / (_USED - 2))
+    trend, wobble = _trend(run, i, False)
     size = math.log(run.size[i])
     falls = first - last > 3.0 * wobble * math.sqrt(_USED)
     if falls and (probed[i] == _PROBED or first < size + _NEGLIGIBLE):
@@ -200,13 +195,27 @@ def _fate(run: Run, i: int) -> int:
     if last < min(size + _NEGLIGIBLE, first - 5.0) and first >= size + _NEGLIGIBLE:
         return _GONE_TOO_LATE
     if abs(trend) < max(0.02, 1.5 * wobble) and not falls:
-        return _STEADY
+        trend, wobble = _trend(run, i, True)  # deepening troughs may lead to a heteroclinic cycle
+        return _STEADY if trend > -max(0.02, 2.0 * wobble) else _DRIFTING
     if trend < 0.0 and last < size - 4.0 and probed[i] == _NOT_PROBED and run.place.leader[i] < 0:
         # A power law would take for ever. Make the species rare, and see which way it goes from there.
         probed[i] = _PROBED
         multiply(run, i, _PROBE)
         return _GONE_TOO_LATE
     return _DRIFTING
+
+
+@compiled
+def _trend(run: Run, i: int, of_troughs: bool) -> tuple[float, float]:
+    """The change in a state's crests or troughs from the first half to the second, and their scatter."""
+    level = run.exponent.extent
+    trend = total = squares = previous = 0.0
+    for k in range(_FIRST, BATCHES):
+        value = level[k].low[i] if of_troughs else level[k].high[i]
+        trend += value * (2.0 if k >= _MIDDLE else -2.0) / _USED
+        change = value - previous if k > _FIRST else 0.0
+        total, squares, previous = total + change, squares + change * change, value
+    return trend, math.sqrt(max(squares - total * total / (_USED - 1), 0.0) / (_USED - 2))
 
 
 @compiled
@@ -241,4 +250,4 @@ def _is_torus(run: Run, lost: Flags) -> bool:
             change = abs(late_low - early_low) + abs(late_high - early_high)
             if not change < 0.01 * (late_high - late_low) + 1e-6 * position_unit(run, i):
                 return False
-    return abs(rise) < 1.5 and run.closest_miss > 1e-5
+    return abs(rise) < 1.5 and not run.may_close

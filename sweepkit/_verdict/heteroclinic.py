@@ -11,10 +11,8 @@ from sweepkit._verdict.regimes import Regime
 from sweepkit._verdict.report import report, slot
 from sweepkit._verdict.state import Job, Run
 
-_STREAK = 8
-_DEEPENING = 16.0  # over the streak, of the trough's logarithm
-_STEEP_STREAK = 2
-_STEEP_DEEPENING = 1e3
+# Evidence is a streak at least this long, over which the trough's logarithm grew at least this many times.
+_STREAKS = ((2.0, 1e3), (8.0, 16.0), (64.0, 3.0))
 _BOUNDED = 100.0  # a spiral out to infinity also has ever deeper troughs
 
 
@@ -43,11 +41,10 @@ def _extends_streak(run: Run, i: int) -> bool:
     sustained = gain >= max(0.99 * troughs.gain[i], (depth - troughs.first[i]) / troughs.streak[i] * 0.99)
     troughs.streak[i] += 1
     troughs.last[i], troughs.gain[i] = depth, gain
-    deepening = depth / troughs.first[i]
-    long_streak = troughs.streak[i] >= _STREAK and deepening > _DEEPENING
-    return sustained and (
-        long_streak or (troughs.streak[i] >= _STEEP_STREAK and deepening > _STEEP_DEEPENING)
-    )
+    for length, deepening in _STREAKS:
+        if sustained and troughs.streak[i] >= length and depth > deepening * troughs.first[i]:
+            return True
+    return False
 
 
 @compiled

@@ -71,5 +71,5 @@ def classify_runs(
     run_task(job, Run, system, parameters, initial, cancel=cancel)
 
     if any(system.populations):
-        results["persistent"] = results["survives"][:, system.populations].all(axis=1)
+        results["persistent"] = np.asarray(results["survives"][:, system.populations].all(axis=1))
     return {output.name: results[output.name].astype(output.dtype, copy=False) for output in wanted}

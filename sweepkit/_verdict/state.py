@@ -127,7 +127,7 @@ class Run(Orbit):
     persistence: float  # its ratio to the one before
     jumped: bool  # to the small cycle round a focus
     pausing: bool  # on the way to the next strobe
-    closest_miss: float  # of the last attempt at a cycle
+    may_close: bool  # the last attempt at a cycle failed, yet did not look like a torus
     growth_streak: int
     growth_gain: float
     record_size: float
