@@ -1,4 +1,4 @@
-"""A burst of adaptive steps. Every lane has its own time and step size, and takes or rejects a step by a mask."""
+"""A burst of adaptive steps. Each lane has its own time and step size, and accepts a step by a mask."""
 
 import math
 

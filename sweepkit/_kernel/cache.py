@@ -1,7 +1,7 @@
 """Machine code, kept on disk between processes.
 
 Numba's own cache notices a change only in the file of the outermost function, and fails on a damaged entry.
-Here an entry is named by everything that went into it and carries a checksum, so the worst case is a recompile.
+Here an entry is named by everything that went into it and carries a checksum, so at worst it is redone.
 """
 
 import hashlib

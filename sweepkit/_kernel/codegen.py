@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import sympy
 from llvmlite import ir
+from numba.core.compiler_lock import global_compiler_lock
 from sympy.core.relational import Relational
 
 from sweepkit._errors import SweepkitError
@@ -100,7 +101,7 @@ class _Writer:
     def _prepare(self) -> None:
         if len(self.constants) > MAX_CONSTANTS:
             raise SweepkitError(
-                f"The equations combine their parameters in {len(self.constants)} different ways, and the limit "
+                f"The equations combine their parameters in {len(self.constants)} ways, and the limit "
                 f"is {MAX_CONSTANTS}. Write parameters that you do not sweep as numbers."
             )
         code = _Function(self.module, "prepare", [_POINTER, INT64, _POINTER], None)
@@ -114,6 +115,7 @@ class _Writer:
         code.builder.ret_void()
 
 
+@global_compiler_lock
 def build_library(system: System, name: str) -> Compiled:
     writer = _Writer(system, name)
     library = code_generator().create_library(name)

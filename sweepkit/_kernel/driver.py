@@ -1,6 +1,6 @@
 """Keep the lanes full: start runs, queue each by the kind of step that it needs, and refill as they finish.
 
-The driver knows no model and no verdict. It calls a watcher, by address, when a run starts and after each burst.
+The driver knows no model and no verdict. It calls a watcher, by address, at the start and after each burst.
 """
 
 import ctypes
@@ -152,7 +152,7 @@ def run_task(
     start_times: np.ndarray | float = 0.0,
     cancel: np.ndarray | None = None,
 ) -> None:
-    """Integrate one run for each row of `parameters` and `initial`. The watcher's own fields are already set."""
+    """Integrate one run for each row of `parameters` and `initial`. The watcher's fields are already set."""
     runs = len(initial)
     inputs = {
         "equations": compile_equations(system),

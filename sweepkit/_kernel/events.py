@@ -6,7 +6,7 @@ from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.layout import CURRENT, END_RATE, POINT, Bank, Orbit
 from sweepkit._kernel.rates import position, unit
 
-# Interpolation is nearly exact this early in a step, so a lane lands on a section by first stopping just short.
+# Interpolation is nearly exact this early in a step, so a lane lands on a section by first stopping short.
 _EARLY = 0.01
 _SHORT_BY = 0.0003  # so little that the next step, up to 5 times as long, crosses early
 _RIPPLE = 1e-7  # a smaller relative rise or fall is numerical noise

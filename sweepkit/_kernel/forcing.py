@@ -29,8 +29,8 @@ def forcing_period(system: System, parameters: np.ndarray) -> np.ndarray:
 def require_period(system: System) -> None:
     if system.depends_on_time and not system.forcing_periods:
         raise SweepkitError(
-            "The equations contain the time t, but no forcing period can be read off them. If they repeat, say "
-            "so with forcing_period in the model; if not, they have no attractor to classify."
+            "The equations contain the time t, but no forcing period can be read off them. If they repeat, "
+            "say so with forcing_period in the model; if not, they have no attractor to classify."
         )
 
 

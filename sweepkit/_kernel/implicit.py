@@ -1,6 +1,6 @@
 """One trial step for stiff runs: the linearly implicit Euler method, extrapolated to order 7.
 
-Unlike a Rosenbrock method it keeps its order with an inexact Jacobian. So tangents and explicit time ride along
+Unlike a Rosenbrock method it keeps its order with an inexact Jacobian. So tangents and explicit time ride
 on the state's own matrix, and no second derivatives are needed.
 """
 

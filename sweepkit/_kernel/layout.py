@@ -44,7 +44,9 @@ class Equations(Struct):
     prepare: int  # (table of parameters, index of the run's first, constants out)
     linearise: int  # (y, constants, time, rates out, Jacobian out), for one run
     rates: int  # (work, constants, times, slot out, unused), in every lane
-    tangent: int  # (work, constants, times, slot out, first row of a tangent): the rates of the state and of it
+    tangent: (
+        int  # (work, constants, times, slot out, first row of a tangent): the rates of the state and of it
+    )
 
 
 class Place(Struct):
@@ -164,6 +166,7 @@ class Bank(Struct):
     strobed: PerLane
     next_strobe: PerLane
     floor: PerStateAndLane
+    strictness: PerStateAndLane
     shift: PerStateAndLane
     dead: PerStateAndLane
     threshold: PerStateAndLane

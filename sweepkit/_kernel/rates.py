@@ -40,7 +40,7 @@ def error_weight(bank: Bank, i: int, step: Lanes) -> Lanes:
     before, after = bank.work[i, CURRENT, ...], bank.work[i, POINT, ...]
     size = maximum(maximum(abs(after), abs(before)), bank.floor[i, ...])
     blind = (before == 0.0) & (step <= bank.blind_step[...])
-    return where(blind, 0.0, 1.0 / (size + 1e-300))
+    return where(blind, 0.0, bank.strictness[i, ...] / (size + 1e-300))
 
 
 @compiled
@@ -51,7 +51,7 @@ def linearise(orbit: Orbit, y: Vector, rates: Vector, jacobian: Matrix) -> None:
 
 @compiled
 def fastest_rate(orbit: Orbit, jacobian: Matrix) -> float:
-    """Roughly the Jacobian's largest eigenvalue, from the trace of its square, which has no units of density."""
+    """Roughly the Jacobian's largest eigenvalue, from the trace of its square, in any units of density."""
     place = orbit.place
     total = 0.0
     for i in range(orbit.equations.states):

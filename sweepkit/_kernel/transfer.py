@@ -39,9 +39,11 @@ def load(bank: Bank, lane: int, orbit: Orbit) -> None:
         for i in range(n):
             bank.shift[i, lane] = place.shift[i]
             if place.leader[i] >= 0:  # far down, the relative error that matters is the logarithm's
-                bank.floor[i, lane] = place.y[i] * min(-0.01 * place.offset[i], 1e4)
+                bank.strictness[i, lane] = 1.0 / min(max(-1e-3 * place.offset[i], 1.0), 1e4)
             bank.dead[i, lane] = place.dead[i]
-            if bank.equations.population[i] and (place.dead[i] or not (place.leader[i] >= 0 or orbit.spared[i])):
+            if bank.equations.population[i] and (
+                place.dead[i] or not (place.leader[i] >= 0 or orbit.spared[i])
+            ):
                 bank.threshold[i, lane] = orbit.threshold
     for j in range(bank.vectors):
         for i in range(n):
@@ -59,6 +61,7 @@ def clear(bank: Bank, vectors: int) -> None:
     bank.time[...] = bank.stop[...] = 0.0
     for i in range(bank.states):
         bank.shift[i, ...] = bank.dead[i, ...] = bank.area[i, ...] = bank.peaks[i, ...] = 0.0
+        bank.strictness[i, ...] = 1.0
         bank.low[i, ...] = math.inf
         bank.high[i, ...] = bank.threshold[i, ...] = -math.inf
 

@@ -16,7 +16,7 @@ _LEAST_SIZE = 1e-50  # so that the levels of dormancy, which are relative to it,
 _COLLAPSED_STEP = 1e-12
 _SLIDING_STEP = 1e-7
 _COLLAPSED_BURSTS = 12
-# In units of the fastest time scale: DOP853 is stable up to about 6, and an implicit step costs about 4 of its.
+# In units of the fastest time scale: DOP853 is stable up to 6, and an implicit step costs about 4 of its.
 _STIFF_STEP = 2.5
 _WORTHWHILE_STEP = 10.0
 _STIFFNESS_INTERVAL = 4  # bursts

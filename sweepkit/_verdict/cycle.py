@@ -214,7 +214,7 @@ def _noise(run: Run, returned: ReturnMap) -> float:
 
 @compiled
 def _move_start(run: Run, returned: ReturnMap, correction: Vector) -> None:
-    """Take the survivors from the end of the pass to its corrected start. The lost go on from where they are."""
+    """Take the survivors from the end of the pass to its corrected start. The lost just carry on."""
     place, moves = run.place, new_vector()
     for i in range(run.equations.states):
         moves[i] = 0.0

@@ -109,7 +109,7 @@ def judge_exponent(job: Job, run: Run) -> bool:
 
 @compiled
 def _normalise(run: Run) -> float:
-    """Returns the logarithm of the tangent's length. Populations count relatively, so troughs do not matter."""
+    """Returns the logarithm of the tangent's length, in which each population counts relatively."""
     total = 0.0
     for i in range(run.equations.states):
         if not (is_absent(run, i) or run.phantom[i]):

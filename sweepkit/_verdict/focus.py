@@ -47,7 +47,7 @@ new_focus = on_stack(Focus)
 
 @compiled
 def find_normal_form(run: Run, face: Face, offset: Vector, focus: Focus) -> bool:
-    """Complete a focus whose rate and frequency are set. False if the run, at `offset`, is not yet in its plane."""
+    """Complete a focus whose rate and frequency are set. False if `offset` is not yet in its plane."""
     m, mode, harmonic, drift = face.count, focus.mode, focus.harmonic, focus.drift
     lu, left = new_complex_factors(), new_complex_vector()
     eigenvalue = complex(focus.rate, focus.frequency)

@@ -1,4 +1,4 @@
-"""A heteroclinic cycle: the run returns to boundary saddles for longer each time, so the troughs keep deepening.
+"""A heteroclinic cycle: each visit to a boundary saddle is longer, so the troughs keep deepening.
 
 On the way to a limit cycle they deepen too, but by less each time.
 """

@@ -1,7 +1,7 @@
 """The growth rates, when rare, of the populations that an equilibrium leaves out."""
 
 from sweepkit._kernel.compiler import compiled
-from sweepkit._kernel.layout import Indices, Matrix, Vector, new_indices, new_matrix, new_vector
+from sweepkit._kernel.layout import Indices, Matrix, Vector, new_indices, new_vector
 from sweepkit._kernel.memory import Struct, on_stack
 from sweepkit._kernel.rates import linearise
 from sweepkit._verdict.face import Face

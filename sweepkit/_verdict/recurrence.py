@@ -1,4 +1,4 @@
-"""Guess a period from the run's closest return to where its window began. Shooting then proves or drops it."""
+"""Guess a period from the run's closest return to where its window began. Shooting then tests it."""
 
 import math
 

@@ -63,7 +63,7 @@ def classify_runs(
     job["threshold"] = settings.extinction_threshold or 0.0
     job["spectrum"] = settings.spectrum
     job["budget"] = round(BUDGET * settings.effort)
-    # The root, so that more effort both outlasts longer transients and leaves more steps for each oscillation.
+    # The root, so that more effort both outlasts longer transients and allows more steps an oscillation.
     job["batch_length"] = _BATCH_LENGTH * math.sqrt(max(settings.effort, 1.0))
     job["forcing_periods"] = periods.ctypes.data
     for name, values in results.items():

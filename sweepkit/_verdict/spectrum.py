@@ -13,8 +13,12 @@ from sweepkit._verdict.regimes import Regime
 from sweepkit._verdict.report import report_spectrum, slot
 from sweepkit._verdict.state import SPECTRUM, Job, Run
 
-_CHAOS_LENGTHS = 3.0  # times the stretch that gave the verdict
-_PERIODS = 16
+# Growth is averaged over stretches, after one in which the tangents find their directions.
+_PERIODS = 4  # in a stretch of a cycle
+_STRETCHES_PER_VERDICT = 4  # a stretch of chaos is this share of the time that the verdict took
+_FEWEST_STRETCHES = 8
+_MOST_STRETCHES = 128
+_PRECISION = 0.015  # the relative standard error that ends the measurement
 _STEP = 1.5  # in units of the fastest time scale, which the state's own error control does not resolve
 
 
@@ -25,7 +29,7 @@ def start_spectrum(job: Job, run: Run, on_cycle: bool) -> None:
     for i in range(run.equations.states):
         if job.results.survives[slot(run, i)] > 0.0 or not run.equations.population[i]:
             spectrum.index[spectrum.count] = i
-            spectrum.growth[spectrum.count] = 0.0
+            spectrum.total[spectrum.count] = spectrum.squares[spectrum.count] = 0.0
             spectrum.count += 1
             place.sleepers += place.leader[i] >= 0
         else:
@@ -39,32 +43,47 @@ def start_spectrum(job: Job, run: Run, on_cycle: bool) -> None:
         spectrum.duration, spectrum.stiff = _PERIODS * run.shot.on_record, run.shot.stiff
     else:
         spectrum.resolved, spectrum.stiff = 0, place.implicit
-        spectrum.duration *= _CHAOS_LENGTHS
+        spectrum.duration /= _STRETCHES_PER_VERDICT
     run.stage, run.vectors, run.brief = SPECTRUM, spectrum.count, True
     run.section.period = run.advanced = spectrum.last_trace = 0.0
-    spectrum.steps, spectrum.settled = 0, False
-    run.span = spectrum.duration / 4.0  # for the tangents to find their directions
+    spectrum.steps, spectrum.stretches = 0, -1
+    run.span = spectrum.duration
     _orthonormalise(run)
     _limit_step(job, run)
     if spectrum.resolved == spectrum.count:
-        _report(job, run, False)
+        _report(job, run)
 
 
 @compiled
 def measure_spectrum(job: Job, run: Run) -> None:
-    spectrum = run.spectrum
-    spectrum.steps += run.steps
+    run.spectrum.steps += run.steps
     run.span -= run.advanced
     _orthonormalise(run)
     _limit_step(job, run)
-    if run.failure or run.died or spectrum.steps > job.budget:
-        _report(job, run, False)
-    elif run.arrived and spectrum.settled:
-        _report(job, run, True)
-    elif run.arrived:
-        spectrum.settled, run.span, spectrum.trace = True, spectrum.duration, 0.0
-        for a in range(spectrum.count):
-            spectrum.growth[a] = 0.0
+    if run.failure or run.died or run.spectrum.steps > job.budget or (run.arrived and _end_stretch(job, run)):
+        _report(job, run)
+
+
+@compiled
+def _end_stretch(job: Job, run: Run) -> bool:
+    """True once every exponent is known to its own precision, or as well as the largest."""
+    spectrum = run.spectrum
+    spectrum.stretches += 1
+    count, precise, others = spectrum.stretches, True, 0.0
+    for a in range(spectrum.count):
+        growth = spectrum.trace - others if spectrum.stiff and a == spectrum.count - 1 else spectrum.growth[a]
+        others += growth
+        spectrum.growth[a] = 0.0
+        if count > 0:
+            spectrum.total[a] += growth / spectrum.duration
+            spectrum.squares[a] += (growth / spectrum.duration) ** 2
+            mean = spectrum.total[a] / count
+            allowed = max(_PRECISION * abs(mean), 0.5 * job.results.lyapunov_error[run.index])
+            variance = (spectrum.squares[a] / count - mean * mean) / (count - 1)
+            precise &= a < spectrum.resolved or variance <= allowed * allowed
+    run.span, spectrum.trace = spectrum.duration, 0.0
+    enough = 2 if spectrum.resolved else _FEWEST_STRETCHES
+    return (precise and count >= enough) or count == _MOST_STRETCHES
 
 
 @compiled
@@ -120,16 +139,13 @@ def _limit_step(job: Job, run: Run) -> None:
 
 
 @compiled
-def _report(job: Job, run: Run, complete: bool) -> None:
+def _report(job: Job, run: Run) -> None:
     """Exponents that could not be measured stay NaN, and come last."""
     spectrum, results, exponents = run.spectrum, job.results, new_vector()
+    complete = spectrum.stretches > 0
     count = spectrum.count if complete else spectrum.resolved
-    others = 0.0
     for a in range(count):
-        exponents[a] = spectrum.growth[a] / spectrum.duration
-        if spectrum.stiff and a == spectrum.count - 1:
-            exponents[a] = spectrum.trace / spectrum.duration - others
-        others += exponents[a]
+        exponents[a] = spectrum.total[a] / spectrum.stretches
     sort_descending(exponents, count)
     for a in range(spectrum.resolved):
         exponents[a] = spectrum.known[a]
@@ -137,10 +153,11 @@ def _report(job: Job, run: Run, complete: bool) -> None:
     regime = results.regime[run.index]
     if regime == Regime.CHAOTIC.value or regime == Regime.QUASIPERIODIC.value:
         first, error = results.lyapunov[run.index], results.lyapunov_error[run.index]
-        if complete and abs(exponents[0] - first) < 6.0 * error + 10.0 / spectrum.duration:
-            first = (first + _CHAOS_LENGTHS * exponents[0]) / (1.0 + _CHAOS_LENGTHS)
+        weight = spectrum.stretches / _STRETCHES_PER_VERDICT
+        if complete and abs(exponents[0] - first) < 8.0 * error + 3.0 / spectrum.duration:
+            first = (first + weight * exponents[0]) / (1.0 + weight)
             results.lyapunov[run.index] = first
-            results.lyapunov_error[run.index] = error / math.sqrt(1.0 + _CHAOS_LENGTHS)
+            results.lyapunov_error[run.index] = error / math.sqrt(1.0 + weight)
         else:  # the run has left for another attractor
             count = 1
         exponents[0] = first

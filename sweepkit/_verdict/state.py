@@ -104,14 +104,16 @@ class Spectrum(Struct):
     count: int  # of surviving states
     resolved: int  # exponents already known from a cycle's multipliers
     stiff: bool
-    settled: bool
-    duration: float
+    stretches: int  # measured so far
+    duration: float  # of each
     steps: int
     trace: float
     last_trace: float
     index: Indices
     known: Vector
-    growth: Vector
+    growth: Vector  # in this stretch
+    total: Vector  # of the stretches' rates
+    squares: Vector
 
 
 class Run(Orbit):

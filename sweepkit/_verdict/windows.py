@@ -1,4 +1,4 @@
-"""A run is watched in windows that lengthen as it ages. Each gives the scale on which the next is compared."""
+"""A run is watched in windows that lengthen as it ages. Each sets the scale for the next."""
 
 import math
 
@@ -20,7 +20,7 @@ def open_extent(run: Run, extent: Extent) -> None:
 
 @compiled
 def include(run: Run, extent: Extent) -> None:
-    """Add the last burst. To save logarithms, a population's bound is its density, or its logarithm if dormant.
+    """Add the last burst. For speed a population's bound is its density, or its logarithm if dormant.
 
     A dormant logarithm is negative, so the two kinds still compare correctly.
     """

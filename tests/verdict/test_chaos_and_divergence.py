@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
+from verdict.kinds import HASTINGS, HASTINGS_START, LORENZ, ROESSLER, ROSENZWEIG, SEIR, judge, model
 
 import sweepkit as sk
-from verdict.kinds import HASTINGS, HASTINGS_START, LORENZ, ROESSLER, ROSENZWEIG, SEIR, judge, model
 
 
 @pytest.fixture(scope="module")

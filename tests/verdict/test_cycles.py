@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 from scipy.integrate import quad, solve_ivp
+from verdict.kinds import MAY_LEONARD, ROESSLER, ROSENZWEIG, SEIR, hopf, judge, model
 
 import sweepkit as sk
-from verdict.kinds import MAY_LEONARD, ROESSLER, ROSENZWEIG, SEIR, hopf, judge, model
 
 LOTKA = {"x": "x*(1 - y)", "y": "y*(x - 1)"}
 

@@ -5,9 +5,9 @@ import pytest
 from pytest import approx  # noqa: PT013
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
+from verdict.kinds import LORENZ, ROSENZWEIG, hopf, judge, model
 
 import sweepkit as sk
-from verdict.kinds import LORENZ, ROSENZWEIG, hopf, judge, model
 
 
 @pytest.mark.parametrize("order", [2, 3, 4, 5])

@@ -1,0 +1,111 @@
+"""The generated code against NumPy, by calling it as the steppers do."""
+
+import ctypes
+
+import numpy as np
+import pytest
+from model.test_random_formulas import VALUES, python_cases
+from scipy import special
+
+import sweepkit as sk
+from sweepkit._kernel.codegen import compile_equations
+from sweepkit._kernel.layout import MAX_CONSTANTS, POINT, SLOTS
+from sweepkit._kernel.width import LANES
+from sweepkit._model.derivatives import jacobian
+from sweepkit._model.numeric import evaluator
+from sweepkit._model.system import MAX_STATES, TIME
+
+
+def call(address, *arguments):
+    kinds = {np.ndarray: ctypes.c_void_p, int: ctypes.c_int64, float: ctypes.c_double}
+    function = ctypes.CFUNCTYPE(None, *(kinds[type(a)] for a in arguments))(int(address))
+    function(*(a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments))
+
+
+def compiled(model, y, direction, time=0.0):
+    """For each column of `y`: the rates and a tangent's in lanes, then the rates and Jacobian of one run."""
+    equations, n = compile_equations(model._system), len(model.states)
+    constants = np.zeros(MAX_CONSTANTS)
+    call(equations["prepare"], np.array([*model.parameters.values(), 0.0]), 0, constants)
+    in_lanes = np.repeat(constants[:, None], LANES, axis=1)
+    found = []
+    for point in y.T:
+        work, rates, matrix = np.zeros((2 * n, SLOTS, LANES)), np.zeros(n), np.zeros((n, MAX_STATES))
+        work[:, POINT, len(found) % LANES] = [*point, *direction]
+        call(equations["rates"], work, in_lanes, np.full(LANES, time), 0, 0)
+        call(equations["tangent"], work, in_lanes, np.full(LANES, time), 1, n)
+        call(equations["linearise"], point.copy(), constants, time, rates, matrix)
+        lane = work[:, :, len(found) % LANES]
+        found.append((lane[:n, 0], lane[n:, 1], rates, matrix[:, :n]))
+    return [np.array(part) for part in zip(*found, strict=True)]
+
+
+FUNCTIONS = {
+    "exp(x)": np.exp,
+    "1 - exp(-x)": lambda x: -np.expm1(-x),
+    "log(x)": np.log,
+    "log(1 + x)": np.log1p,
+    "sqrt(x)": np.sqrt,
+    "x^p": lambda x: x**1.7,
+    "x^n": lambda x: x**3.0,
+    "x^-2.5": lambda x: np.where(x == -np.inf, np.nan, x**-2.5),
+    "1 - (1 + x)^-p": lambda x: -np.expm1(-1.7 * np.log1p(x)),
+    "atan(x)": np.arctan,
+    "atan2(x, -p)": lambda x: np.arctan2(x, -1.7),
+    "asin(x)": np.arcsin,
+    "acos(x)": np.arccos,
+    "sinh(x)": np.sinh,
+    "cosh(x)": np.cosh,
+    "tanh(x)": np.tanh,
+    "erf(x)": special.erf,
+    "abs(x)": np.abs,
+    "sign(x)": np.sign,
+    "floor(x)": np.floor,
+    "min(x, p)": lambda x: np.minimum(x, 1.7),
+    "step(x)": lambda x: np.heaviside(x, 1),
+    "sin(x)": np.sin,
+    "cos(x)": np.cos,
+    "tan(x)": np.tan,
+}
+
+
+@pytest.mark.parametrize("text", FUNCTIONS)
+def test_functions_keep_their_relative_accuracy_over_the_whole_range(text):
+    random = np.random.default_rng(0)
+    top = 5 if text[:3] in ("sin", "cos", "tan") and "h" not in text else 100
+    sizes = np.concatenate(
+        [10 ** random.uniform(-100, top, 60), random.uniform(0, 5, 60), random.uniform(0, 700, 20)]
+    )
+    x = np.concatenate([sizes, -sizes, [0, 1, -1]])
+    model = sk.Model({"x": text}, {"p": 1.7, "n": 3}, populations=False)
+    in_lanes, _, alone, _ = compiled(model, x[None], [1])
+    with np.errstate(all="ignore"):
+        exact = FUNCTIONS[text](x)
+    for found in (in_lanes, alone):
+        np.testing.assert_allclose(found[:, 0], exact, rtol=2e-13 if "^" in text else 4e-15)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_random_formulas_and_their_derivatives(seed):
+    for model, python in python_cases(seed):
+        system = model._system
+        y = np.array([VALUES[state] for state in model.states])
+        direction = np.linspace(1, 2, len(y))
+        in_lanes, tangent, alone, matrix = (
+            part[0] for part in compiled(model, y[:, None], direction, VALUES["t"])
+        )
+        assert [in_lanes[0], alone[0]] == pytest.approx([python(VALUES)] * 2, rel=1e-9), model
+        point = zip(system.states + system.parameters, [*y, *model.parameters.values()], strict=True)
+        value = evaluator({TIME: VALUES["t"]} | dict(point))
+        exact = np.array([[value(entry) for entry in row] for row in jacobian(system)], float)
+        if np.isfinite(exact).all():
+            np.testing.assert_allclose(matrix, exact, rtol=1e-7, atol=1e-9, err_msg=str(model))
+            np.testing.assert_allclose(tangent, exact @ direction, rtol=1e-7, atol=1e-9, err_msg=str(model))
+
+
+def test_absent_populations_give_no_nan():
+    rates = {"x": "-x*y/(x + y) - x*log(x)", "y": "y*sqrt(x) + x^p*y/(k + x) + sqrt(max(x - 1, 0))"}
+    model = sk.Model(rates, {"p": 0.5, "k": 0}, populations=True)
+    in_lanes, tangent, alone, matrix = compiled(model, np.zeros((2, 1)), [0, 0])
+    assert not np.any([in_lanes, tangent, alone])
+    assert np.isfinite(matrix).all()
