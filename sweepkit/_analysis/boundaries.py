@@ -16,7 +16,6 @@ from sweepkit._analysis.faces import conservation_laws, with_those_fed
 from sweepkit._analysis.problem import Problem, column_names, survivors
 from sweepkit._analysis.runs import classify_rows
 from sweepkit._errors import SweepkitError
-from sweepkit._kernel.forcing import forcing_period
 from sweepkit._sweep import results
 from sweepkit._verdict.regimes import EQUILIBRIA, Regime
 
@@ -72,6 +71,13 @@ class _Plane:
         layer = layer.isel({name: _ascending(layer[name].values) for name in self.dimensions})
         corner = results.run_inputs(layer.isel(dict.fromkeys(self.dimensions, 0)))
         problem = Problem(self.model, *corner)
+        middle = problem.p.copy()
+        middle[self.columns] = [0.382 * values[0] + 0.618 * values[-1] for values in self.values]
+        if Problem(self.model, middle, problem.start).depends_on_time():
+            raise SweepkitError(
+                "boundaries follows equilibria, and this model is forced. sk.thresholds finds the period "
+                "doublings and invasions of its cycles along one parameter."
+            )
         height = max(8, _CELLS_A_BLOCK // len(self.values[1]))
         for top in range(0, len(self.values[0]), height):
             # Blocks overlap, so that every pair of neighbours lies inside one.
@@ -114,11 +120,6 @@ class _Plane:
         first_step = (values[there[:, axis]] - values[here[:, axis]]) / (values[edge] - values[here[:, axis]])
         started = np.broadcast_to(problem.start != 0, y.shape)
         possible = with_those_fed(problem.field, started, (origin + target) / 2, problem.scale)
-        if len(y) and forcing_period(problem.field.system, (origin + target) / 2).any():
-            raise SweepkitError(
-                "boundaries follows equilibria, and this model is forced. sk.thresholds finds the period "
-                "doublings and invasions of its cycles along one parameter."
-            )
         return Lines(y, origin, target, possible, first_step)
 
     def rows(self, lines: Lines) -> Iterator[tuple[Any, ...]]:

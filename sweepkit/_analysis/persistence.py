@@ -126,7 +126,7 @@ def _place(model: "Model", present: np.ndarray) -> str:
 
 
 def _loss_from_inside(problem: Problem, runs: Outputs) -> tuple[str, np.ndarray | None] | None:
-    """A run that began with everyone and ended on the boundary settles what zero invasion rates leave open."""
+    """A run from inside that ends on the boundary settles what zero invasion rates leave open."""
     inside = runs["face"].all(axis=1)
     if (inside & (runs["regime"] == Regime.HETEROCLINIC)).any():
         return "a start with every population present approaches a heteroclinic cycle", None

@@ -136,7 +136,8 @@ def _duration(problem: Problem, starts: np.ndarray, settings: Settings, sample: 
     rests = np.isin(found["regime"], EQUILIBRIA)
     with np.errstate(all="ignore"):
         relaxation = np.where(rests, 12 / abs(found["lyapunov"]), 8 * found["period"])
-    lengths = found["elapsed"] + np.nan_to_num(relaxation, posinf=0.0)
+    # At a threshold, or where a species dies by a power law, the exponent is 0 or nearly.
+    lengths = found["elapsed"] + np.minimum(np.nan_to_num(relaxation), 200 * found["elapsed"])
     bounded = found["regime"] != Regime.DIVERGENT
     end = float(np.nanmax(lengths[bounded] if bounded.any() else lengths, initial=0)) or 1.0
     # Each turn of a heteroclinic cycle takes longer, so a few dozen would show only the last.

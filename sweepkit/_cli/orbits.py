@@ -1,12 +1,15 @@
 """`sweepkit attractors`, `orbit-diagram` and `trajectory`."""
 
+from functools import partial
 from itertools import groupby
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from sweepkit._cli import arguments, ranges
 from sweepkit._cli.explain import one_varied
+from sweepkit._cli.plot import check_figure_path
 from sweepkit._errors import SweepkitError
 from sweepkit._verdict.settings import DEFAULT_TOLERANCE
 
@@ -14,6 +17,10 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _SHOWN_TIMES = 21
+
+Figure = Annotated[
+    Path | None, Option("--plot", metavar="FILE", help="Draw it as .png, .svg, .pdf or .html.")
+]
 
 
 def attractors(store: arguments.Store, as_json: arguments.AsJson = False) -> None:
@@ -84,6 +91,7 @@ def orbit_diagram(
     carry: Annotated[
         bool, Option("--carry", help="Carry the state up the values and down again, to show hysteresis.")
     ] = False,
+    plot: Figure = None,
     preset: arguments.Preset = None,
     tolerance: arguments.Tolerance = DEFAULT_TOLERANCE,
     effort: arguments.Effort = 1.0,
@@ -95,11 +103,13 @@ def orbit_diagram(
 
     \b
     Examples:
-      sweepkit orbit-diagram leslie_gower --preset chaotic a12=0.01:6:2000 --state z
+      sweepkit orbit-diagram leslie_gower --preset chaotic a12=0.01:6:2000 --state z --plot a12.png
       sweepkit orbit-diagram food_chain w1=3:5:200 w9=12 --state z --carry
     """
     import sweepkit as sk
 
+    if plot is not None:
+        check_figure_path(plot)
     loaded = arguments.load(model, preset)
     name, values, parameters, initial = one_varied(loaded, assignments, "LOW:HIGH:COUNT")
     if isinstance(values, ranges.Interval):
@@ -118,6 +128,8 @@ def orbit_diagram(
         tolerance=tolerance,
         effort=effort,
     )
+    if plot is not None:
+        sk.plot.save(sk.plot.orbit_diagram(diagram), plot)
     if as_json:
         arguments.print_json(_arrays(diagram))
     elif carry:
@@ -141,6 +153,7 @@ def trajectory(
             "--points", metavar="N", help="The number of times: 21 in the table, and a smooth line in --json."
         ),
     ] = None,
+    plot: Figure = None,
     preset: arguments.Preset = None,
     tolerance: arguments.Tolerance = DEFAULT_TOLERANCE,
     as_json: arguments.AsJson = False,
@@ -149,22 +162,25 @@ def trajectory(
 
     \b
     Examples:
-      sweepkit trajectory food_chain w9=30
+      sweepkit trajectory food_chain w9=30 --plot cycle.png
       sweepkit trajectory cannibalism a3=0.15 X=4 --duration 500 --json
     """
     import sweepkit as sk
     from sweepkit._analysis.tables import text_table
 
+    if plot is not None:
+        check_figure_path(plot)
     loaded = arguments.load(model, preset)
-    if points is None and not as_json:
-        points = _SHOWN_TIMES
-    series = sk.trajectory(
-        loaded, *arguments.fixed(loaded, assignments), duration=duration, points=points, tolerance=tolerance
-    )
+    run = partial(sk.trajectory, loaded, *arguments.fixed(loaded, assignments), tolerance=tolerance)
+    series = run(duration=duration, points=points)
+    if plot is not None:
+        sk.plot.save(sk.plot.time_series(series), plot)
     if as_json:
         arguments.print_json(_arrays(series))
-    else:
-        print(text_table(series.to_dataframe().reset_index()))
+        return
+    if points is None:
+        series = run(duration=float(series["time"][-1]), points=_SHOWN_TIMES)
+    print(text_table(series.to_dataframe().reset_index()))
 
 
 def _arrays(ds: "xr.Dataset") -> dict[str, Any]:

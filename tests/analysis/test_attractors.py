@@ -92,6 +92,21 @@ def test_divergent_runs_have_no_attractor():
     assert sk.attractors(sk.sweep(sk.Model({"x": "x*(x - 1)"}), {"x": [2, 3]})).n_attractors == 0
 
 
+def test_pending_runs_are_counted_and_not_grouped():
+    ds = sk.sweep(WELLS, {"a": [-0.1, 0, 0.1], "x": [-2, 2]})
+    ds["regime"][1] = 0
+    found = sk.attractors(ds)
+    assert found.attractor.values.tolist() == [[0, 1], [-1, -1], [0, 1]]
+    assert found.unresolved_fraction.values.tolist() == [0, 1, 0]
+
+
+def test_a_parameter_named_like_a_result():
+    model = sk.Model({"x": "attractor*x - x^3"}, {"attractor": 1}, populations=False)
+    found = sk.attractors(sk.sweep(model, {"attractor": [-1, 1], "x": [-2, 2]}))
+    assert found.n_attractors.to_series().to_dict() == {-1: 1, 1: 2}
+    assert found.attractor.dims == ("attractor_", "x")
+
+
 def test_refusals():
     with pytest.raises(sk.SweepkitError, match="random_starts"):
         sk.attractors(sk.sweep("food_chain", {"w1": [1, 2]}))

@@ -68,3 +68,9 @@ def test_a_map_of_one_regime_has_no_curves():
     table = sk.boundaries(sk.sweep(PREDATION, {"K": [1.5, 2], "d": [0.45, 0.5]}))
     assert table.empty
     assert list(table.columns[:4]) == ["curve", "type", "K", "d"]
+
+
+def test_a_forced_model_is_refused():
+    model = sk.Model({"x": "x*(r + a*sin(t) - x)"}, {"r": 1, "a": 0}, {"x": 1})
+    with pytest.raises(sk.SweepkitError, match="forced"):
+        sk.boundaries(sk.sweep(model, {"r": [1, 2], "a": [0, 0.5]}))

@@ -73,6 +73,12 @@ def test_trajectory(run):
     assert (series["time"][-1], series["x"][0]) == (10, 0.25)
 
 
+@pytest.mark.parametrize("words", ["trajectory food_chain", "orbit-diagram food_chain w9=20:30:4"])
+def test_a_figure(tmp_path, words):
+    assert main([*words.split(), "--plot", str(tmp_path / "figure.png")]) == 0
+    assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [

@@ -75,6 +75,11 @@ def test_a_series_runs_until_it_has_settled(rate):
     assert 9 < rate * series.time[-1] < 30
 
 
+def test_a_power_law_decline_is_followed_most_of_the_way():
+    series = sk.trajectory(sk.Model({"x": "-x^2"}, initial={"x": 1}))
+    assert 1e-4 < series.x[-1] < 0.02
+
+
 def test_chosen_times_and_several_starts():
     series = sk.trajectory(LOGISTIC, initial=[{"x": 0.1}, {"x": 2}], times=[1, 2.5])
     assert series.x.dims == ("start", "time")

@@ -66,6 +66,14 @@ def test_degenerate_jumps_are_solved_but_not_named(row):
     assert (found.value, found.type) == (pytest.approx(row["value"], rel=1e-6), "other")
 
 
+@each([row for row in KEY if row["id"].endswith(("a13-chaotic-y-kept", "a13-chaotic-y-lost"))])
+def test_a_change_of_basin_and_a_crisis(row):
+    table = search(row, points=16)
+    found = only(table[table.survivors_below != table.survivors_above])
+    assert (found.value, found.type) == (pytest.approx(row["value"], abs=1e-3), "other")
+    assert 0 < found.width < 1e-3
+
+
 def test_several_thresholds_come_in_order():
     table = sk.thresholds("food_chain", "w2", (1.2, 0))
     assert table.value.tolist() == pytest.approx([0.43074624, 13 / 15, 1], rel=1e-7)
