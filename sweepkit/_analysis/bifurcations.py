@@ -37,10 +37,12 @@ def bifurcations_at(tracker: Tracker, lines: Lines, ends: Ends) -> list[Bifurcat
     found: list[Bifurcation | None] = [None] * len(y)
     for row in np.flatnonzero(~np.isin(ends.stop, (Stop.ARRIVED, Stop.NEVER_STABLE))):
         change = (lines.target[row] - lines.origin[row]) * reach[row]
+        event = None
         if leaves[row] or ends.stop[row] == Stop.INVADED:
             event = _on_a_face(tracker, y[row], p[row], change, lines.possible[row])
-        else:
-            event = _within_a_face(tracker, y[row], p[row], change)
+        # A state that is fed can reach 0 too, but there is no face there to bifurcate from.
+        if event is None and ends.stop[row] != Stop.INVADED:
+            event = _within_a_face(tracker, ends.y[row], p[row], change)
         found[row] = event and replace(event, crossed=event.crossed and not leaves[row])
     return found
 

@@ -148,8 +148,9 @@ def test_a_steep_branch_or_a_kink_is_no_bifurcation():
         assert sk.thresholds(sk.Model({"x": rate}, {"r": 0}, {"x": 3}, populations=False), "r", (-1, 1)).empty
 
 
-def test_two_moving_branches_that_cross():
-    model = sk.Model({"x": "(r - x)*(r + x)"}, {"r": 0}, {"x": 2})
+@pytest.mark.parametrize("populations", [False, True])
+def test_two_moving_branches_that_cross(populations):
+    model = sk.Model({"x": "(r - x)*(r + x)"}, {"r": 0}, {"x": 2}, populations=populations)
     found = only(sk.thresholds(model, "r", (-1, 1)))
     assert (found.value, found.type) == (pytest.approx(0, abs=1e-7), "transcritical")
 
