@@ -10,7 +10,8 @@ STARTS = starts(MODEL, (2, 1, 1), (4, 2, 0.5), (1, 0.5, 2))
 
 
 def series(name, *values):
-    return each(sk.plot.time_series, MODEL, None, *({name: value} for value in values), duration=600)
+    cases = [{name: value} for value in values]
+    return each(sk.plot.time_series, MODEL, None, *cases, duration=600).cols(3)
 
 
 def calmed(cycling, fear):

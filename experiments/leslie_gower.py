@@ -11,22 +11,24 @@ CHAOTIC = sk.load_model("leslie_gower", preset="chaotic")
 STARTS = starts(MODEL, (0.8, 0.7, 0.6), (0.3, 0.2, 0.5), (0.9, 0.1, 0.2), (0.4, 0.6, 0.1))
 
 
-def overlaid(name, *values):
-    runs = compared(MODEL, name, values, duration=1500)
-    return hv.Layout([portrait(runs), *sk.plot.time_series(runs)]).cols(2)
+def overlaid(name, *values, duration=800):
+    runs = compared(MODEL, name, values, duration)
+    return portrait(runs) + sk.plot.time_series(runs, "y")
+
+
+def chaos(duration, start=None):
+    """Without the first moments, in which z leaps to five times its later peaks."""
+    return sk.trajectory(CHAOTIC, initial=start, duration=duration).sel(time=slice(20, None))
 
 
 def attractor():
-    run = sk.trajectory(CHAOTIC, duration=4000).sel(time=slice(500, None))
+    run = chaos(4000).sel(time=slice(500, None))
     return hv.Layout([sk.plot.phase_portrait(run), *projections(run)]).cols(2)
 
 
 def nearby_starts():
     points = [(0.8, 0.7, 0.6), (0.81, 0.71, 0.61)]
-    runs = {
-        f"from {point}": sk.trajectory(CHAOTIC, None, *starts(CHAOTIC, point), duration=800)
-        for point in points
-    }
+    runs = {f"from {point}": chaos(800, *starts(CHAOTIC, point)) for point in points}
     return sk.plot.time_series(runs)
 
 
@@ -49,14 +51,14 @@ def figures(points):
     return {
         "fig01": lambda: portrait_and_series(MODEL, STARTS, {}),
         "fig02": lambda: portrait_and_series(MODEL, STARTS, {"a1": 2}),
-        "fig03": lambda: overlaid("a3", 0.5, 1, 5),
+        "fig03": lambda: overlaid("a3", 0.5, 1, 5, duration=10_000),
         "fig04": lambda: portrait_and_series(MODEL, None, {"a5": 20}),
         "fig05": lambda: overlaid("a6", 0.1, 0.5, 0.75),
         "fig06": lambda: overlaid("a9", 0.01, 0.15, 0.25),
         "fig07": lambda: portrait_and_series(MODEL, STARTS, {"a11": 0.24}, {"a11": 1}),
         "fig08": lambda: portrait_and_series(MODEL, STARTS, {"a12": 0.1}, {"a12": 1.25}),
         "fig09": attractor,
-        "fig10": lambda: sk.plot.time_series(sk.trajectory(CHAOTIC, duration=1500), panels=True),
+        "fig10": lambda: sk.plot.time_series(chaos(1500), panels=True),
         "fig11": nearby_starts,
         "fig12": lambda: diagram("a1", 0.7, 1.1, points),
         "fig13": lambda: diagram("a7", 0.1, 2, points),
