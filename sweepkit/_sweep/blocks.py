@@ -13,9 +13,9 @@ from itertools import islice
 
 from sweepkit._sweep.chunks import Chunking
 
-FIRST_SHARE = 1 / 8  # of a worker's runs, to learn what a run costs
+FIRST_SHARE = 1 / 8  # of a worker's runs, for an early first result
 LEAST_RUNS = 256  # enough to keep the kernel's lanes full
-MOST_FIRST_RUNS = 2048
+MOST_FIRST_RUNS = 4096  # before anything is known of what a run costs
 TARGET_SECONDS = 3.0
 LONGEST_SECONDS = 60.0
 
@@ -54,11 +54,13 @@ class Blocks:
         finished: Collection[int] = (),
         *,
         least_rounds: int = 1,
+        early_result: bool = True,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._chunking = chunking
         self._run_limit = run_limit
         self._least_rounds = least_rounds
+        self._first_share = FIRST_SHARE if early_result else 1
         self._clock = clock
         self._order = (chunk for chunk in scattered(len(chunking)) if chunk not in finished)
         self._began: dict[Block, tuple[float, int]] = {}
@@ -86,7 +88,7 @@ class Blocks:
     def _wanted(self, slots: int) -> float:
         each = self._missing / slots
         if self._seconds_per_run is None:
-            runs = min(each * FIRST_SHARE, MOST_FIRST_RUNS)
+            runs = self._first_share * min(each, MOST_FIRST_RUNS)
         else:
             # Even the shortest block waited for its slowest run, and that wait should be a small part.
             seconds = min(max(TARGET_SECONDS, 4 * self._shortest), LONGEST_SECONDS)

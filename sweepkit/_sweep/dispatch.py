@@ -83,21 +83,28 @@ def dispatch(
         bar.close()
 
 
+def shows_progress(progress: bool | None) -> bool:
+    """Unless asked for, a bar shows only where someone is watching."""
+    if progress is not None:
+        return progress
+    return _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def _in_notebook() -> bool:
+    return type(sys.stdout).__module__.startswith("ipykernel")
+
+
 def _progress_bar(total: int, done: int, progress: bool | None) -> tqdm:
-    """Unless asked for, it shows only where someone is watching, and not for a sweep that is over at once."""
-    in_notebook = type(sys.stdout).__module__.startswith("ipykernel")
-    stream = sys.stdout if in_notebook else sys.stderr
-    watched = in_notebook or (stream is not None and stream.isatty())
     return tqdm(
         total=total,
         initial=done,
-        file=stream,
-        disable=not (watched if progress is None else progress),
-        delay=0.5 if progress is None else 0,
+        file=sys.stdout if _in_notebook() else sys.stderr,
+        disable=not shows_progress(progress),
+        delay=0.5 if progress is None else 0,  # none for a sweep that is over at once
         unit=" runs",
         unit_scale=total >= 1000,
         miniters=0,
         smoothing=0,
-        dynamic_ncols=not in_notebook,
+        dynamic_ncols=not _in_notebook(),
         bar_format="{percentage:3.0f}%|{bar}| {n_fmt} of {total_fmt}, {rate_noinv_fmt}, {remaining} left",
     )

@@ -16,7 +16,7 @@ from sweepkit._sweep import cluster, differences, layout, tasks, zarr_format
 from sweepkit._sweep import store as stores
 from sweepkit._sweep.blocks import Block, Blocks
 from sweepkit._sweep.chunks import pieces
-from sweepkit._sweep.dispatch import Workers, choose_workers, dispatch
+from sweepkit._sweep.dispatch import Workers, choose_workers, dispatch, shows_progress
 from sweepkit._sweep.files import Files, locate
 from sweepkit._sweep.inputs import as_model
 from sweepkit._sweep.plan import Plan, make_plan
@@ -141,7 +141,7 @@ def _in_memory(plan: Plan, workers: Workers, progress: bool | None) -> xr.Datase
             for name, values in outputs.items():
                 rows[name][runs.start : runs.stop] = values[inside]
 
-    blocks = Blocks(pieces(plan.runs, plan.run_limit), plan.run_limit)
+    blocks = Blocks(pieces(plan.runs, plan.run_limit), plan.run_limit, early_result=shows_progress(progress))
     dispatch(workers, blocks, lambda block: _task(plan, block), collect, progress)
     return layout.dataset(plan, rows)
 

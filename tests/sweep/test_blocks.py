@@ -92,6 +92,11 @@ def test_a_small_chaotic_map_is_shared_evenly_in_few_blocks(chunking, slots, lea
     assert len(taken) <= 4 * slots
 
 
+def test_a_small_map_that_nobody_watches_is_one_block_a_thread():
+    taken, _ = simulated(pieces(4096, MAX_RUNS), lambda runs: 2e-3 * len(runs), 2, early_result=False)
+    assert list(map(len, taken)) == [2048, 2048]
+
+
 def test_a_large_map_of_equilibria_comes_in_large_blocks():
     taken, _ = simulated(stored(4096), lambda runs: 3e-6 * len(runs), 2)
     assert 4096**2 / len(taken) > 50_000
