@@ -87,8 +87,11 @@ def check_figure_path(path: Path) -> None:
 def write_regime_map(ds: "xr.Dataset", path: Path) -> None:
     import sweepkit as sk
 
+    # Paper has no sliders, so build only the panels that it will show.
+    further = [str(name) for name, size in ds.regime.sizes.items() if size > 1 and name != "start"][2:]
     with _warnings_as_notes():
-        sk.plot.save(sk.plot.regime_map(ds), path)
+        figure = sk.plot.regime_map(ds, facet=None if figure_format(path) == "html" else further)
+        sk.plot.save(figure, path)
 
 
 @contextmanager

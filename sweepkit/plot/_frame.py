@@ -10,6 +10,7 @@ from typing import Any
 
 import holoviews as hv
 import hvplot
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from sweepkit.plot._legends import Panel
 from sweepkit.plot._page import Page
@@ -125,19 +126,11 @@ def _accepted(element: Any, backend: str, options: dict[str, Any]) -> dict[str, 
 def options_changed_on_screen(part: Any) -> dict[str, Any]:
     """The Bokeh options that the user, and not a frame, has given this part of a figure."""
     now = part.opts.get(backend="bokeh", defaults=False).kwargs
-    given = next((hook.on_screen for hook in _own_hooks(part)), {})
+    hooks = part.opts.get(backend="matplotlib", defaults=False).kwargs.get("hooks", ())
+    given = next((hook.on_screen for hook in hooks if isinstance(hook, _FinishOnPaper)), {})
     return {
         name: value for name, value in now.items() if name not in given or repr(given[name]) != repr(value)
     }
-
-
-def is_dressed(part: Any) -> bool:
-    return bool(_own_hooks(part))
-
-
-def _own_hooks(part: Any) -> "list[_FinishOnPaper]":
-    hooks = part.opts.get(backend="matplotlib", defaults=False).kwargs.get("hooks", ())
-    return [hook for hook in hooks if isinstance(hook, _FinishOnPaper)]
 
 
 def panel_of(plot: Any) -> Panel:
@@ -146,6 +139,9 @@ def panel_of(plot: Any) -> Panel:
     page = figure.get_layout_engine()
     if not isinstance(page, Page):
         figure.set_layout_engine(page := Page())
+        if not isinstance(figure.canvas, FigureCanvasAgg):
+            # HoloViews measures a layout with Agg, whichever backend pyplot has.
+            FigureCanvasAgg(figure)
         # HoloViews remembers bounding boxes by id, which Python gives out again.
         plot.renderer.drawn.pop(id(figure), None)
     if axes not in page.panels:

@@ -11,6 +11,7 @@ from typing import Any
 import holoviews as hv
 import matplotlib
 import panel as pn
+from matplotlib import pyplot
 from panel.io.resources import CDN_DIST, DIST_DIR
 
 from sweepkit._errors import SweepkitError
@@ -18,7 +19,6 @@ from sweepkit._figure_paths import figure_format
 from sweepkit.plot._frame import (
     FULL_WIDTH,
     PIXELS_PER_INCH,
-    is_dressed,
     options_changed_on_screen,
     options_of,
 )
@@ -72,11 +72,11 @@ def _inlined_style(link: re.Match[str]) -> str:
 
 def _as_picture(figure: Any, kind: str, dpi: float) -> bytes:
     picture = io.BytesIO()
-    figure = _for_print(_as_panels(figure))
-    # Given a size, HoloViews skips several trial drawings, which the page would undo.
-    size = {"fig_inches": (8, 8)} if any(figure.traverse(is_dressed, [hv.Element])) else {}
-    with matplotlib.rc_context(_PRINT_SETTINGS):
-        drawn = hv.renderer("matplotlib").get_plot(figure, **size).state
+    # HoloViews leaves pyplot's interactive mode off, after which a notebook shows none of the user's own
+    # plots. `ioff` restores the mode, which pyplot settles with its first figure.
+    pyplot.close(pyplot.figure())
+    with pyplot.ioff(), matplotlib.rc_context(_PRINT_SETTINGS):
+        drawn = hv.renderer("matplotlib").get_plot(_for_print(_as_panels(figure))).state
         drawn.savefig(
             picture, format=kind, dpi=dpi, bbox_inches="tight", pad_inches=0.05, metadata=_NO_DATE[kind]
         )

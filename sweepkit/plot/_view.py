@@ -120,6 +120,8 @@ def view_of(ds: xr.Dataset, dims: Collection[Any], options: ViewOptions, *, warn
         raise TypeError(
             f"Unknown keyword {min(unknown)!r}; maps take {', '.join(ViewOptions.__annotations__)}."
         )
+    if empty := [str(name) for name in dims if not ds.sizes[name]]:
+        raise SweepkitError(f"The selection has left no values of {empty[0]}; select a wider range.")
     scattered = "run" in dims
     names = _axis_names(
         ds, drawable(ds, dims), options.get("x"), options.get("y"), _listed(options.get("facet"))

@@ -72,5 +72,12 @@ def test_sweep_refuses_a_bad_figure_before_it_starts(tmp_path, name):
 
 
 def test_sweep_draws_its_map(tmp_path):
-    assert main(["sweep", "food_chain", "w1=0:8:4", "--plot", str(tmp_path / "map.svg")]) == 0
-    assert {"coexistence", "boundary point: x, y survive"} <= set(words_in_svg(tmp_path / "map.svg"))
+    assert (
+        main(
+            ["sweep", "food_chain", "w1=0:8:4", "w9=0,1", "w2=0.05,0.1", "--plot", str(tmp_path / "map.svg")]
+        )
+        == 0
+    )
+    assert {"w2 = 0.1", "coexistence", "boundary point: x, y survive"} <= set(
+        words_in_svg(tmp_path / "map.svg")
+    )
