@@ -152,7 +152,7 @@ def zero_line(frame: Frame) -> Any:
 
 def band(frame: Frame, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str) -> Any:
     area = hv.Area((x, low, high), frame.x, [frame.y, "upper edge"])
-    on_paper = {"facecolor": colour, "linewidth": 0}
+    on_paper = {"color": colour, "facecolor": colour, "linewidth": 0}
     return frame.dress(area, alpha=0.25, bokeh={"color": colour, "line_alpha": 0}, matplotlib=on_paper)
 
 
