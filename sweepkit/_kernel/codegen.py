@@ -137,9 +137,18 @@ def compile_equations(system: System) -> np.ndarray:
     equations["parameters"] = len(system.parameters)
     equations["population"][: len(system.states)] = system.populations
     equations["timed"] = system.depends_on_time
+    equations["pulsed"] = any(map(_may_pulse, system.rates))
     equations["jumps"] = _bends(system, _JUMPING)
     equations["smooth"] = not _bends(system, _JUMPING + _KINKED)
     return equations
+
+
+def _may_pulse(expression: sympy.Basic) -> bool:
+    if not expression.has(TIME):
+        return False
+    if isinstance(expression, (sympy.sin, sympy.cos)):
+        return not expression.args[0].is_polynomial(TIME)
+    return not (expression.is_Add or expression.is_Mul) or any(map(_may_pulse, expression.args))
 
 
 def _bends(system: System, kinds: tuple[type, ...]) -> bool:

@@ -1,12 +1,18 @@
-"""The period at which each run of a forced model is strobed."""
+"""The period at which each run of a forced model is strobed, and the longest step that misses nothing."""
+
+import math
 
 import numpy as np
 import sympy
 
 from sweepkit._errors import SweepkitError
+from sweepkit._kernel.compiler import compiled
+from sweepkit._kernel.layout import Orbit, new_matrix, new_vector
+from sweepkit._kernel.memory import call
 from sweepkit._model.system import TIME, System
 
-STEPS_PER_FORCING = 16  # at least, so that a run at rest does not step over a season
+_STEPS_PER_PERIOD = 16  # at least, so that a run at rest does not step over a season
+_PHASES = 8192  # at which a period is searched for pulses
 _MOST_MULTIPLES = 1000  # of one forcing period in the common one
 
 
@@ -24,6 +30,30 @@ def forcing_period(system: System, parameters: np.ndarray) -> np.ndarray:
             rows = pattern_of_run == k
             periods[rows] = _common_period(system, parameters[rows])
     return periods
+
+
+@compiled
+def longest_step(orbit: Orbit, period: float) -> float:
+    """Short enough that some stage of a step falls inside the forcing's narrowest pulse."""
+    equations = orbit.equations
+    longest = period / _STEPS_PER_PERIOD if period > 0.0 else math.inf
+    if period == 0.0 or not equations.pulsed:
+        return longest
+    y, rates, jacobian = new_vector(), new_vector(), new_matrix()
+    low, high, mean = new_vector(), new_vector(), new_vector()
+    for i in range(equations.states):  # off any face on which the forcing has no grip
+        y[i] = orbit.place.y[i] if orbit.place.y[i] != 0.0 else 1.0
+        low[i], high[i], mean[i] = math.inf, -math.inf, 0.0
+    for k in range(_PHASES):
+        call(equations.linearise, y, orbit.constants, (k + 0.5) * period / _PHASES, rates, jacobian)
+        for i in range(equations.states):
+            low[i], high[i] = min(low[i], rates[i]), max(high[i], rates[i])
+            mean[i] += rates[i] / _PHASES
+    for i in range(equations.states):
+        if high[i] - low[i] > 1e-6 * abs(mean[i]):
+            duty = min(mean[i] - low[i], high[i] - mean[i]) / (high[i] - low[i])
+            longest = min(longest, 2.0 * period * max(duty, 0.5 / _PHASES))
+    return longest
 
 
 def require_period(system: System) -> None:

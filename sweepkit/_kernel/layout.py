@@ -39,6 +39,7 @@ class Equations(Struct):
     constants: int
     population: Flags
     timed: bool  # time appears in the equations
+    pulsed: bool  # and not only as sines and cosines
     smooth: bool  # no kinks and no jumps
     jumps: bool  # the rates jump at some value of the state
     prepare: int  # (table of parameters, index of the run's first, constants out)

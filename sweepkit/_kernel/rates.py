@@ -55,11 +55,11 @@ def fastest_rate(orbit: Orbit, jacobian: Matrix) -> float:
     place = orbit.place
     total = 0.0
     for i in range(orbit.equations.states):
-        if place.y[i] != 0.0:
+        if not is_absent(orbit, i):
             own = jacobian[i, i] - place.shift[i]
             total += own * own
             for j in range(i):
-                total += 2.0 * abs(jacobian[i, j] * jacobian[j, i]) if place.y[j] != 0.0 else 0.0
+                total += 0.0 if is_absent(orbit, j) else 2.0 * abs(jacobian[i, j] * jacobian[j, i])
     return math.sqrt(total)
 
 

@@ -5,12 +5,13 @@ import math
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.dormancy import SLEEP_BELOW, fall_asleep, multiply, tend_sleepers, wake
 from sweepkit._kernel.layout import Orbit, new_matrix, new_vector
-from sweepkit._kernel.rates import fastest_rate, is_absent, linearise, true_value
+from sweepkit._kernel.rates import fastest_rate, is_absent, linearise, true_value, unit
 
 UNBOUNDED, SINGULAR, CHATTERING, UNDERFLOW = range(1, 5)  # values of `Orbit.failure`
 
 _HUGE = 1e100
 _TINY = 1e-280
+_LEAST_FLOOR = 1e-5  # of a state's size
 _LEAST_SIZE = 1e-50  # so that the levels of dormancy, which are relative to it, do not underflow
 # Steps this short, relative to the run's age, for this many bursts on end, lead nowhere.
 _COLLAPSED_STEP = 1e-12
@@ -55,9 +56,15 @@ def begin(orbit: Orbit) -> None:
         else:
             speed = max(speed, abs(orbit.rate[i] / place.y[i]))
     speed = max(speed, fastest_rate(orbit, jacobian))
-    orbit.first_step = place.step = (1e-6 if blind else 0.1) / (speed if 0.0 < speed < math.inf else 1e6)
+    speed = speed if 0.0 < speed < math.inf else 1e6
+    orbit.first_step = place.step = (1e-6 if blind else 0.1) / speed
     for i in range(n):
-        if place.leader[i] < 0 and 0.0 < place.y[i] < SLEEP_BELOW * orbit.size[i]:
+        if not orbit.equations.population[i]:
+            # A state that starts near 0 takes its size from those that drive it, or rounding would stall it.
+            for j in range(n):
+                orbit.size[i] = max(orbit.size[i], 0.1 * abs(jacobian[i, j] * place.y[j]) / speed)
+            orbit.floor[i] = _LEAST_FLOOR * orbit.size[i]
+        elif place.leader[i] < 0 and 0.0 < place.y[i] < SLEEP_BELOW * orbit.size[i]:
             fall_asleep(orbit, i)
 
 
@@ -74,7 +81,7 @@ def upkeep(orbit: Orbit) -> None:
             if magnitude > _HUGE:
                 orbit.failure = UNBOUNDED
             if not orbit.equations.population[i]:
-                orbit.floor[i] = max(0.1 * magnitude, 1e-5 * orbit.size[i])
+                orbit.floor[i] = max(0.1 * magnitude, _LEAST_FLOOR * unit(orbit, i))
         if orbit.equations.population[i] and place.y[i] > 0.0:
             place.dead[i] = False
             _tend_population(orbit, i)

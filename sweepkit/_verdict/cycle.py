@@ -8,7 +8,6 @@ import math
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.dormancy import add_phantoms, multiply
 from sweepkit._kernel.events import pass_through, start_turns
-from sweepkit._kernel.forcing import STEPS_PER_FORCING
 from sweepkit._kernel.layout import Vector, new_flags, new_vector
 from sweepkit._kernel.rates import is_absent, position
 from sweepkit._verdict.cycle_report import report_cycle, sum_frozen_rate
@@ -41,7 +40,7 @@ def start_shooting(job: Job, run: Run) -> None:
     shot.slack = 0.3 * search.period / search.crossings_in_period
     run.stage = SHOOTING
     run.tolerance = max(0.01 * job.tolerance, 1e-14)
-    run.max_step = run.forcing / (2 * STEPS_PER_FORCING) if run.forcing > 0.0 else math.inf
+    run.max_step = 0.5 * run.longest_step
     run.section.period = 0.0
     _start_attempt(run, search.crossings_in_period * run.forcing if run.forcing > 0.0 else search.period)
 
@@ -70,7 +69,7 @@ def shoot(job: Job, run: Run) -> int:
         run.place = shot.on_cycle if outcome == FOUND else shot.checkpoint
         run.stage, run.tolerance = WATCHING, job.tolerance
         run.span = run.section.stop_after = math.inf
-        run.max_step = run.forcing / STEPS_PER_FORCING if run.forcing > 0.0 else math.inf
+        run.max_step = run.longest_step
         run.turns.wanted = False
         for i in range(run.equations.states):
             run.woke[i] = run.spared[i] = False
@@ -80,7 +79,7 @@ def shoot(job: Job, run: Run) -> int:
 @compiled
 def _start_attempt(run: Run, period: float) -> None:
     shot, phantom = run.shot, new_flags()
-    shot.period = period
+    shot.period = shot.guess = period
     shot.passes = shot.divisor = 0
     shot.moved, shot.correction = 0.0, math.inf
     shot.thinned = shot.algebraic = shot.stiff = False
@@ -145,7 +144,13 @@ def _end_pass(job: Job, run: Run) -> int:
         return _try_next_divisor(run) if shot.divisor else _try_double(run, returned)
     exclusion = FOUND if shot.divisor else _check_lost(run)
     closed = progress == exclusion == FOUND
-    if exclusion == FAILED or (closed and run.forcing == 0.0 and _has_collapsed(run, returned)):
+    # Beside a homoclinic loop the period is set by the tolerance, which the passes have tightened.
+    artefact = not shot.divisor and abs(shot.period - shot.guess) > 0.2 * shot.slack * 2**shot.doublings
+    if (
+        exclusion == FAILED
+        or (closed and artefact)
+        or (closed and run.forcing == 0.0 and _has_collapsed(run, returned))
+    ):
         return _try_next_divisor(run) if shot.divisor else FAILED
     if closed:
         for a in range(returned.count):
@@ -278,8 +283,9 @@ def _check_lost(run: Run) -> int:
 @compiled
 def _try_double(run: Run, returned: ReturnMap) -> int:
     shot = run.shot
-    flips = returned.count > 0 and returned.multipliers.real[returned.count - 1] < -0.9
-    if not (flips and shot.first_miss < _MAY_BE_HALF and shot.doublings < _MOST_DOUBLINGS):
+    flips = returned.count > 0 and -3.0 < returned.multipliers.real[returned.count - 1] < -0.9
+    affordable = shot.doublings < _MOST_DOUBLINGS and shot.period < 2.0 * run.closed.duration
+    if not (flips and affordable and shot.first_miss < _MAY_BE_HALF):
         return FAILED
     shot.doublings += 1
     run.place = shot.checkpoint

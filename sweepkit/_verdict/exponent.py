@@ -68,9 +68,11 @@ def judge_exponent(job: Job, run: Run) -> bool:
     """Report chaos or a torus and return True, or else go on with batches twice as long."""
     exponent, lost = run.exponent, new_flags()
     drifting = restart = False
+    dimensions = run.equations.states
     for i in range(run.equations.states):
         fate = _fate(run, i) if run.equations.population[i] else _STEADY
         lost[i] = fate == _LOST
+        dimensions -= lost[i]
         drifting |= fate == _DRIFTING
         restart |= fate == _GONE_TOO_LATE
     exponent.obstacle = Reason.SPECIES_DRIFTING.value if drifting or restart else Reason.WEAK_EXPONENT.value
@@ -86,7 +88,8 @@ def judge_exponent(job: Job, run: Run) -> bool:
     still_growing = _rate(run, BATCHES - _FIRST, BATCHES) > 0.25 * rate
     chaotic = rate > max(_STANDARD_ERRORS * error, _LEAST_GROWTH / duration) and still_growing
     long_enough = exponent.batch_length >= _TORUS_LENGTH * job.batch_length
-    if drifting or not (chaotic or (long_enough and _is_torus(run, lost))):
+    planar = dimensions <= 2 and run.forcing == 0.0  # where any growth is the integrator's own noise
+    if drifting or planar or not (chaotic or (long_enough and _is_torus(run, lost))):
         _merge_batches(run)
         return False
 

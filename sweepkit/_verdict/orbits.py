@@ -1,6 +1,5 @@
 """Follow runs without judging them: their values at given times, or the maxima of one state."""
 
-import math
 from functools import cache
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from sweepkit._kernel.compiler import address_of, compiled
 from sweepkit._kernel.driver import Task, run_task
 from sweepkit._kernel.events import start_turns
-from sweepkit._kernel.forcing import STEPS_PER_FORCING, forcing_period
+from sweepkit._kernel.forcing import forcing_period, longest_step
 from sweepkit._kernel.layout import Floats, Orbit
 from sweepkit._kernel.rates import true_value, value_at
 from sweepkit._model.system import System
@@ -21,7 +20,7 @@ _END_OF_TIME = 1e100
 class _Following(Task):
     count: int  # of results for each run
     state: int  # whose maxima are wanted; -1 for samples
-    max_steps: Floats
+    periods: Floats
     times: Floats
     results: Floats
 
@@ -35,7 +34,7 @@ def follow(task: _Following, orbit: _Follower) -> None:
     if orbit.bursts == 0:
         orbit.taken = orbit.last_found = 0
         orbit.arrived = True
-        orbit.max_step = task.max_steps[orbit.index]
+        orbit.max_step = longest_step(orbit, task.periods[orbit.index])
     if task.state >= 0:
         _take_maxima(task, orbit)
     elif orbit.bursts == 0 or not orbit.failure:
@@ -90,7 +89,6 @@ def _follow(
         return results
     parameters = np.broadcast_to(parameters, (len(initial), len(system.parameters)))
     periods = forcing_period(system, parameters) if system.forcing_periods else np.zeros(len(initial))
-    max_steps = np.where(periods > 0, periods / STEPS_PER_FORCING, math.inf)
     task = _Following.allocate()
     task["watcher"], task["tolerance"], task["count"], task["state"] = (
         _watcher(),
@@ -98,7 +96,7 @@ def _follow(
         results.shape[1],
         state,
     )
-    task["max_steps"], task["times"], task["results"] = (a.ctypes.data for a in (max_steps, times, results))
+    task["periods"], task["times"], task["results"] = (a.ctypes.data for a in (periods, times, results))
     run_task(task, _Follower, system, parameters, initial, start_times=times[:, 0])
     return results
 

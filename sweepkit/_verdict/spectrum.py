@@ -134,8 +134,8 @@ def _limit_step(job: Job, run: Run) -> None:
         fastest = sizes[1] if m > 1 else 0.0
     spectrum.trace += 0.5 * (trace + spectrum.last_trace) * run.advanced
     spectrum.last_trace = trace
-    longest = run.forcing if run.forcing > 0.0 else spectrum.duration / _PERIODS
-    run.max_step = min(_STEP / fastest, longest / (512.0 if spectrum.stiff else 16.0))
+    for_the_trace = spectrum.duration / (512.0 * _PERIODS) if spectrum.stiff else math.inf
+    run.max_step = min(_STEP / fastest, run.longest_step, for_the_trace)
 
 
 @compiled

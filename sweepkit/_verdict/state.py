@@ -51,6 +51,7 @@ class Shot(Struct):
     """An attempt to converge on a cycle, one pass round it at a time."""
 
     period: float
+    guess: float  # the period that the run itself showed
     slack: float  # a return counts within this time of the period
     elapsed: float  # in this pass
     steps: int  # in this pass
@@ -119,6 +120,7 @@ class Spectrum(Struct):
 class Run(Orbit):
     stage: int
     forcing: float  # the period, or 0
+    longest_step: float  # that the forcing allows
     spent: int  # steps of every kind
     watched: int  # steps of the run itself
     next_look: int

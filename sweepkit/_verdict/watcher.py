@@ -4,7 +4,7 @@ import math
 
 from sweepkit._kernel import upkeep
 from sweepkit._kernel.compiler import compiled
-from sweepkit._kernel.forcing import STEPS_PER_FORCING
+from sweepkit._kernel.forcing import longest_step
 from sweepkit._verdict.cycle import FAILED, FOUND, SMALLEST_CYCLE, shoot, start_shooting
 from sweepkit._verdict.equilibrium import look_for_equilibrium
 from sweepkit._verdict.exponent import judge_exponent, measure_exponent, start_exponent
@@ -19,7 +19,7 @@ from sweepkit._verdict.windows import close_window, include, restart_windows
 
 _OSCILLATIONS_BEFORE_TANGENT = 50  # most cycles close before this, and never pay for it
 _SHRINKING = 0.8  # a window whose range is less than this share of the last one's is still transient
-_EXPANDING = 10.0  # e-folds of the tangent in a window, which rule out a cycle
+_EXPANDING = 6.0  # e-folds of the tangent in a window, which rule out a cycle
 _LOOSEST = 1e-7
 _END_OF_TIME = 1e150
 
@@ -54,8 +54,7 @@ def _begin(job: Job, run: Run) -> None:
         run.phantom[i] = False
         run.troughs.streak[i] = 0
     restart_windows(run)
-    if run.forcing > 0.0:
-        run.max_step = run.forcing / STEPS_PER_FORCING
+    run.max_step = run.longest_step = longest_step(run, run.forcing)
 
 
 @compiled
@@ -72,7 +71,8 @@ def _apply_rules(job: Job, run: Run) -> None:
     if run.finished:
         return
 
-    window_due = run.watched >= run.next_window
+    outgrown = run.closed.duration > 0.0 and run.window.duration > 0.999 * run.age  # by ever longer steps
+    window_due = run.watched >= run.next_window or outgrown
     if (judgement_due or window_due) and _is_on_strobe(run):
         if judgement_due and judge_exponent(job, run):
             _conclude(job, run, False)

@@ -122,3 +122,16 @@ def test_the_spectrum_of_a_stiff_cycle():
     verdict = judge({"x": "y", "y": "m*(1 - x^2)*y - x"}, [2, 0], m=1000, settings={"spectrum": True})
     slow_branch = (15 / 4 - 3 + math.log(2)) / (3 / 2 - math.log(2))  # the mean of x^2 - 1 on it
     assert verdict.lyapunov_spectrum == approx([0, -1000 * slow_branch], rel=0.02)
+
+
+def test_the_end_of_a_doubling_cascade_is_not_a_torus():
+    assert (
+        judge(ROESSLER, [1, 1, 0], a=0.2, b=0.2, c=4.20424, settings={"effort": 0.3}).regime
+        != "quasiperiodic"
+    )
+
+
+def test_states_that_start_at_zero_or_stay_there():
+    assert judge({"x": "y", "y": "y*z - x", "z": "1 - y^2"}, [0, 1, 0]).regime == "quasiperiodic"
+    verdict = judge(LORENZ | {"w": "-w", "u": "-100*u"}, [1, 1, 1, 1, 0], r=28)
+    assert (verdict.regime, verdict.lyapunov) == ("chaotic", approx(0.9056, rel=0.05))

@@ -249,3 +249,20 @@ def test_the_threshold_spares_a_state_that_is_filling_up_and_not_a_low_equilibri
     settings = {"extinction_threshold": 1e-3}
     assert judge({"x": "1 - x"}, [0], settings=settings).persistent
     assert not judge({"x": "x*(9e-4 - x)"}, [1], settings=settings).persistent
+
+
+def test_a_narrow_pulse_is_not_stepped_over():
+    verdict = judge({"x": "x*(1 - x) - 300*x*where(mod(t - 0.37, 10) < 0.002, 1, 0)"}, [1])
+    assert (verdict.regime, verdict.period) == ("periodic", approx(10))
+    assert verdict.average["x"] == approx(1 - 300 * 0.002 / 10, rel=1e-6)
+
+
+def test_a_homoclinic_loop_is_not_passed_off_as_the_cycle_that_the_tolerance_makes():
+    equations = {"x": "y", "y": "x - x^3 - 0.3*y*(y^2/2 - x^2/2 + x^4/4)"}
+    assert judge(equations, [1.2, 0], settings={"effort": 0.1}).regime == "undecided"
+
+
+def test_a_slowly_widening_spiral_toward_saddles_is_not_chaos():
+    for a in (0.70001, 0.7007):
+        verdict = judge(MAY_LEONARD, [0.6, 0.3, 0.1], a=a, b=1.3, settings={"effort": 0.3})
+        assert verdict.regime in ("heteroclinic", "undecided")

@@ -234,3 +234,19 @@ def test_a_large_community_finds_its_saturated_equilibrium(species):
     assert 0 < (final == 0).sum() < species
     assert margin[final > 0] == approx(0, abs=1e-10)
     assert (margin[final == 0] < 0).all()
+
+
+def test_a_stage_that_is_driven_to_zero_returns_when_it_is_fed_again():
+    verdict = sk.classify("cannibalism", {"f": 2.9787234, "a3": 0.3574468})
+    assert verdict.final == approx({"X": 0.5358, "Y": 7.581, "Z": 5.054}, rel=1e-3)
+
+
+@pytest.mark.parametrize("contact", [0.1, 0.3, 0.45])
+def test_a_closed_population_loses_its_infection(contact):
+    verdict = judge({"S": "I - b*S*I", "I": "b*S*I - I"}, [1.5, 0.5], b=contact)
+    assert verdict.final == approx({"S": 2, "I": 0}, rel=1e-6)
+
+
+def test_a_centre_manifold_in_two_states():
+    verdict = judge({"x": "y^2 - x^3", "y": "x^2 - y"}, [0.3, 0.3], populations=False)
+    assert (verdict.regime, verdict.final) == ("equilibrium", approx({"x": 0, "y": 0}, abs=1e-9))
