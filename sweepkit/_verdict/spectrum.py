@@ -44,7 +44,7 @@ def start_spectrum(job: Job, run: Run, on_cycle: bool) -> None:
     else:
         spectrum.resolved, spectrum.stiff = 0, place.implicit
         spectrum.duration /= _STRETCHES_PER_VERDICT
-    run.stage, run.vectors, run.brief = SPECTRUM, spectrum.count, True
+    run.stage, run.vectors, run.brief = SPECTRUM, spectrum.count - spectrum.stiff, True
     run.section.period = run.advanced = spectrum.last_trace = 0.0
     spectrum.steps, spectrum.stretches = 0, -1
     run.span = spectrum.duration
@@ -93,7 +93,7 @@ def _orthonormalise(run: Run) -> None:
     units, basis = new_vector(), new_matrix()
     for c in range(m):
         units[c] = unit(run, spectrum.index[c])
-    for a in range(m):
+    for a in range(run.vectors):
         vector = basis[a]
         for c in range(m):
             vector[c] = run.tangent[a, spectrum.index[c]] / units[c]
