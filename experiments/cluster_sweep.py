@@ -1,7 +1,7 @@
 """A large map of the food chain on a Dask cluster. Stop it at any time; running it again resumes.
 
 python experiments/cluster_sweep.py                       # processes on this machine
-python experiments/cluster_sweep.py --slurm --workers 40  # SLURM jobs; needs sweepkit[slurm]
+python experiments/cluster_sweep.py --slurm --workers 40  # SLURM jobs; needs the extra slurm
 
 For SLURM, put the partition and the account in ~/.config/dask/jobqueue.yaml.
 """
@@ -30,7 +30,7 @@ def slurm_cluster(workers, cores, interface):
     try:
         from dask_jobqueue import SLURMCluster
     except ImportError:
-        raise SystemExit('--slurm needs dask-jobqueue: pip install "sweepkit[slurm]"') from None
+        raise SystemExit("--slurm needs dask-jobqueue: pip install dask-jobqueue") from None
 
     # The kernel releases the GIL, so one process with a thread for each core is enough, and compiles once.
     return SLURMCluster(

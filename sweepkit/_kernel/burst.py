@@ -84,6 +84,8 @@ def _check_signs(bank: Bank, error: Lanes) -> Lanes:
 @compiled
 def _side(bank: Bank, time: Lanes) -> Lanes:
     """How far the slot POINT is past the section."""
+    if not bank.any_section:
+        return spread(0.0)
     side = bank.strobed[...] * (time - bank.next_strobe[...])
     for i in range(bank.states):
         side += bank.normal[i, ...] * (bank.work[i, POINT, ...] - bank.point[i, ...])
@@ -130,7 +132,7 @@ def _commit(bank: Bank, accepted: Mask, step: Lanes) -> None:
             area = half * (before + after) + twelfth * (rate_before - rate_after)
             bank.area[i, ...] += where(accepted, area, 0.0)
         bank.peaks[i, ...] += where(accepted & (rate_before > 0.0) & (rate_after <= 0.0), 1.0, 0.0)
-        if bank.adjusted:
+        if bank.any_threshold:
             doomed = accepted & (after < bank.threshold[i, ...]) & (after < before)
             bank.stop[...] = where(doomed, bank.time[...], bank.stop[...])
     for r in range(bank.rows):

@@ -48,7 +48,8 @@ def explicit_trial(bank: Bank, step: Lanes) -> Lanes:
         error_5, error_3 = weight * _error_5(bank.work[i]), weight * _error_3(bank.work[i])
         fifth += error_5 * error_5
         third += error_3 * error_3
-        for r in range(i + bank.states, bank.rows, bank.states):
+        for j in range(bank.vectors):
+            r = (j + 1) * bank.states + i
             error, size = weight * _error_5(bank.work[r]), weight * bank.work[r, CURRENT, ...]
             tangent_error += error * error
             tangent_size += size * size

@@ -32,7 +32,7 @@ new_indices = on_stack(array(int, MAX_STATES))
 
 
 class Equations(Struct):
-    """One model, compiled. The last four fields are addresses of functions."""
+    """One model, compiled. From `prepare` on, the fields are addresses of functions."""
 
     states: int
     parameters: int
@@ -44,10 +44,8 @@ class Equations(Struct):
     jumps: bool  # the rates jump at some value of the state
     prepare: int  # (table of parameters, index of the run's first, constants out)
     linearise: int  # (y, constants, time, rates out, Jacobian out), for one run
-    rates: int  # (work, constants, times, slot out, unused), in every lane
-    tangent: (
-        int  # (work, constants, times, slot out, first row of a tangent): the rates of the state and of it
-    )
+    rates: int  # (bank, unused, slot out), in every lane
+    tangent_rates: int  # (bank, first row of a tangent, slot out): the state's and that tangent's
 
 
 class Place(Struct):
@@ -153,7 +151,10 @@ class Bank(Struct):
     states: int
     vectors: int
     rows: int
-    adjusted: bool  # some lane has a dormant or dead population, or a threshold
+    any_dormant: bool
+    any_dead: bool
+    any_section: bool
+    any_threshold: bool
     orbits: Annotated[Any, array(Pointer(Orbit), LANES)]
     origin: PerLane  # the model's time at the start of the burst
     time: PerLane  # since the origin, so that a late event still has all its digits

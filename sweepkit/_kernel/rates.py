@@ -3,7 +3,7 @@
 import math
 
 from sweepkit._kernel.compiler import compiled
-from sweepkit._kernel.lanes import Lanes, maximum, spread, where
+from sweepkit._kernel.lanes import Lanes, maximum, where
 from sweepkit._kernel.layout import CURRENT, POINT, Bank, Matrix, Orbit, Vector
 from sweepkit._kernel.memory import call
 
@@ -14,24 +14,9 @@ def evaluate(bank: Bank, slot: int, ahead: Lanes) -> None:
     if bank.equations.timed:
         bank.stage_time[...] = bank.origin[...] + (bank.time[...] + ahead)
     if bank.vectors == 0:
-        call(bank.equations.rates, bank.work, bank.constants, bank.stage_time, slot, 0)
+        call(bank.equations.rates, bank, 0, slot)
     for j in range(bank.vectors):
-        call(bank.equations.tangent, bank.work, bank.constants, bank.stage_time, slot, (j + 1) * bank.states)
-    if bank.adjusted:
-        _adjust(bank, slot)
-
-
-@compiled
-def _adjust(bank: Bank, slot: int) -> None:
-    """Take out the growth that a dormant state's offset absorbs, and hold the dead at 0."""
-    for i in range(bank.states):
-        shift, revivable = bank.shift[i, ...], bank.threshold[i, ...] <= 0.0
-        held = (bank.dead[i, ...] > 0.0) & ~(revivable & (bank.work[i, POINT, ...] > 0.0))
-        for r in range(i, bank.rows, bank.states):
-            row = bank.work[r]
-            rate = where(shift == 0.0, row[slot, ...], row[slot, ...] - shift * row[POINT, ...])
-            inflow = where(revivable & (rate > 0.0), rate, 0.0) if r == i else spread(0.0)
-            row[slot, ...] = where(held, inflow, rate)
+        call(bank.equations.tangent_rates, bank, (j + 1) * bank.states, slot)
 
 
 @compiled

@@ -33,14 +33,17 @@ def load(bank: Bank, lane: int, orbit: Orbit) -> None:
         bank.floor[i, lane] = orbit.floor[i]
         bank.point[i, lane] = section.point[i]
         bank.normal[i, lane] = section.normal[i]
+        bank.any_section |= section.normal[i] != 0.0 or section.period > 0.0
         adjusted |= place.dead[i]
     if adjusted:
-        bank.adjusted = True
+        bank.any_dormant |= place.sleepers > 0
+        bank.any_threshold |= orbit.threshold > 0.0
         for i in range(n):
             bank.shift[i, lane] = place.shift[i]
             if place.leader[i] >= 0:  # far down, the relative error that matters is the logarithm's
                 bank.strictness[i, lane] = 1.0 / min(max(-1e-3 * place.offset[i], 1.0), 1e4)
             bank.dead[i, lane] = place.dead[i]
+            bank.any_dead |= place.dead[i]
             if bank.equations.population[i] and (
                 place.dead[i] or not (place.leader[i] >= 0 or orbit.spared[i])
             ):
@@ -57,7 +60,7 @@ def clear(bank: Bank, vectors: int) -> None:
     """Make every lane idle, ready for `load`."""
     bank.vectors = vectors
     bank.rows = bank.states * (vectors + 1)
-    bank.adjusted = False
+    bank.any_dormant = bank.any_dead = bank.any_section = bank.any_threshold = False
     bank.time[...] = bank.stop[...] = 0.0
     for i in range(bank.states):
         bank.shift[i, ...] = bank.dead[i, ...] = bank.area[i, ...] = bank.peaks[i, ...] = 0.0

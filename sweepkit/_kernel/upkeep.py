@@ -161,12 +161,13 @@ def _choose_method(orbit: Orbit) -> None:
     rates, jacobian = new_vector(), new_matrix()
     linearise(orbit, place.y, rates, jacobian)
     reach = min(place.step, orbit.max_step) * fastest_rate(orbit, jacobian)
-    orbit.next_stiffness_check = orbit.bursts + _STIFFNESS_INTERVAL
     misplaced = reach < _WORTHWHILE_STEP if place.implicit else reach > _STIFF_STEP
     orbit.stiffness_votes = orbit.stiffness_votes + 1 if misplaced else 0
+    # Implicit steps can cross a whole slow phase in one burst, so each burst is looked at.
+    orbit.next_stiffness_check = orbit.bursts + (1 if place.implicit or misplaced else _STIFFNESS_INTERVAL)
     if place.implicit and not misplaced:
         orbit.stiffness_patience = _STIFFNESS_INTERVAL
-    if orbit.stiffness_votes >= 2:
+    if orbit.stiffness_votes >= _STIFFNESS_INTERVAL:
         orbit.stiffness_votes = 0
         place.implicit = not place.implicit
         if not place.implicit:

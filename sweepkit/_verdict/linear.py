@@ -69,40 +69,42 @@ def factor(lu: Any, n: int) -> None:
         largest, row, column = 0.0, k, k
         for i in range(k, n):
             for j in range(k, n):
-                size = size_of(a[rows[i], columns[j]])
-                if size > largest:
-                    largest, row, column = size, i, j
+                size = size_of(a[i, j])
+                row, column = (i, j) if size > largest else (row, column)
+                largest = max(largest, size)
         if largest < _SINGULAR_PIVOT:
             lu.rank = k
             return
         rows[k], rows[row] = rows[row], rows[k]
         columns[k], columns[column] = columns[column], columns[k]
-        pivot_row, pivot = a[rows[k]], a[rows[k], columns[k]]
-        pivot_row[columns[k]] = pivot.conjugate() * (1.0 / (pivot * pivot.conjugate()).real)
+        for j in range(n):
+            a[k, j], a[row, j] = a[row, j], a[k, j]
+        for i in range(n):
+            a[i, k], a[i, column] = a[i, column], a[i, k]
+        a[k, k] = a[k, k].conjugate() * (1.0 / (a[k, k] * a[k, k].conjugate()).real)
         for i in range(k + 1, n):
-            other = a[rows[i]]
-            other[columns[k]] *= pivot_row[columns[k]]
+            a[i, k] *= a[k, k]
             for j in range(k + 1, n):
-                other[columns[j]] -= other[columns[k]] * pivot_row[columns[j]]
+                a[i, j] -= a[i, k] * a[k, j]
 
 
 @compiled
 def solve(lu: Any, b: Any) -> float:
     """Replace `b` by a solution, 0 in any free unknown. Returns what a singular matrix leaves unsolved."""
-    a, x, rows, columns = lu.entries, lu.scratch, lu.rows, lu.columns
+    a, x = lu.entries, lu.scratch
     unsolved = 0.0
     for i in range(lu.size):
-        total = b[rows[i]] * lu.row_scale[rows[i]]
+        total = b[lu.rows[i]] * lu.row_scale[lu.rows[i]]
         for j in range(min(i, lu.rank)):
-            total -= a[rows[i], columns[j]] * x[j]
+            total -= a[i, j] * x[j]
         x[i] = total
         if i >= lu.rank:
             unsolved += size_of(total)
     for i in range(lu.size - 1, -1, -1):
         total = x[i]
         for j in range(i + 1, lu.rank):
-            total -= a[rows[i], columns[j]] * b[columns[j]]
-        b[columns[i]] = total * a[rows[i], columns[i]] if i < lu.rank else 0.0
+            total -= a[i, j] * x[j]
+        x[i] = b[lu.columns[i]] = total * a[i, i] if i < lu.rank else 0.0
     return unsolved
 
 

@@ -137,6 +137,7 @@ class Run(Orbit):
     record_size: float
     early_size: float
     window_growth: float  # of the tangent
+    total_growth: float
     fading: Flags
     phantom: Flags
     scale: Vector  # the change in each state's position that counts as 100% of the oscillation

@@ -47,7 +47,7 @@ def _begin(job: Job, run: Run) -> None:
     run.stage = WATCHING
     run.forcing = job.forcing_periods[run.index]
     run.spent = 0
-    run.oscillations = run.early_size = run.record_size = 0.0
+    run.oscillations = run.total_growth = run.early_size = run.record_size = 0.0
     run.may_close = run.jumped = run.exponent.measuring = run.pausing = False
     run.exponent.obstacle = Reason.STILL_SETTLING.value
     for i in range(run.equations.states):
@@ -106,7 +106,8 @@ def _next_window(job: Job, run: Run) -> None:
     note_growth(run)
     expanding = run.window_growth > _EXPANDING
     # After this much growth no tolerance follows the true path, and only its statistics remain.
-    forgotten = run.window_growth > -math.log(job.tolerance)
+    run.total_growth += run.window_growth
+    forgotten = run.total_growth > -math.log(job.tolerance) and run.window_growth > 2.0
     run.tolerance = max(job.tolerance, min(100.0 * job.tolerance, _LOOSEST)) if forgotten else job.tolerance
     run.window_growth = 0.0
     search = run.recurrence

@@ -9,7 +9,7 @@ from scipy import special
 
 import sweepkit as sk
 from sweepkit._kernel.codegen import compile_equations
-from sweepkit._kernel.layout import MAX_CONSTANTS, POINT, SLOTS
+from sweepkit._kernel.layout import END_RATE, MAX_CONSTANTS, POINT, Bank
 from sweepkit._kernel.width import LANES
 from sweepkit._model.derivatives import jacobian
 from sweepkit._model.numeric import evaluator
@@ -27,16 +27,16 @@ def compiled(model, y, direction, time=0.0):
     equations, n = compile_equations(model._system), len(model.states)
     constants = np.zeros(MAX_CONSTANTS)
     call(equations["prepare"], np.array([*model.parameters.values(), 0.0]), 0, constants)
-    in_lanes = np.repeat(constants[:, None], LANES, axis=1)
-    found = []
+    bank, found = Bank.allocate(), []
+    bank["constants"], bank["stage_time"] = constants[:, None], time
     for point in y.T:
-        work, rates, matrix = np.zeros((2 * n, SLOTS, LANES)), np.zeros(n), np.zeros((n, MAX_STATES))
-        work[:, POINT, len(found) % LANES] = [*point, *direction]
-        call(equations["rates"], work, in_lanes, np.full(LANES, time), 0, 0)
-        call(equations["tangent"], work, in_lanes, np.full(LANES, time), 1, n)
+        rates, matrix = np.zeros(n), np.zeros((n, MAX_STATES))
+        lane = bank["work"][: 2 * n, :, len(found) % LANES]
+        lane[:, POINT] = [*point, *direction]
+        call(equations["rates"], bank, 0, 0)
+        call(equations["tangent_rates"], bank, n, END_RATE)
         call(equations["linearise"], point.copy(), constants, time, rates, matrix)
-        lane = work[:, :, len(found) % LANES]
-        found.append((lane[:n, 0], lane[n:, 1], rates, matrix[:, :n]))
+        found.append((lane[:n, 0].copy(), lane[n:, END_RATE].copy(), rates, matrix[:, :n]))
     return [np.array(part) for part in zip(*found, strict=True)]
 
 

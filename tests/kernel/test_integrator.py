@@ -163,3 +163,9 @@ def test_a_cancelled_call_leaves_runs_pending_and_the_next_call_whole():
     cancelled = classify_runs(model._system, *inputs(model, 50), Settings(), cancel=np.ones(1, np.int8))
     assert not cancelled["regime"].any()
     assert (classify_runs(model._system, *inputs(model, 50), Settings())["regime"] == 3).all()
+
+
+@pytest.mark.parametrize("stiffness", [300, 1e3, 1e4])
+def test_a_relaxation_cycle_closes_within_a_budget_that_explicit_steps_would_overrun(stiffness):
+    model = sk.Model({"x": "y", "y": "m*(1 - x^2)*y - x"}, {"m": stiffness}, {"x": 2, "y": 0})
+    assert sk.classify(model, effort=0.01).regime == "periodic"
