@@ -13,6 +13,7 @@ import sweepkit as sk
 from sweepkit._cli import arguments
 from sweepkit._cli import workers as where
 from sweepkit._cli.design import Design
+from sweepkit._figure_paths import FORMATS
 from sweepkit._verdict.settings import DEFAULT_TOLERANCE
 
 
@@ -88,6 +89,8 @@ def sweep(
       sweepkit sweep food_chain --samples 4096 w1=0:8 w2=0:1 w9=0:40 -o sample.zarr
       sweepkit sweep my_model.toml --table sets.csv -o sets.zarr --workers 4
     """
+    if output is not None:
+        _check_store_name(output)
     if plot is not None:
         from sweepkit._cli.plot import check_figure_path, write_regime_map
 
@@ -150,6 +153,17 @@ def retry(
     decided = before - found.regimes.get("undecided", 0)
     print(f"Decided {decided:,} of {before:,} undecided runs.\n" if before else "No run was undecided.\n")
     print(found)
+
+
+def _check_store_name(store: str) -> None:
+    """Other commands write a figure or a table to -o, and a folder called map.png would be a surprise."""
+    kind = Path(store).suffix.lower().removeprefix(".")
+    if kind in FORMATS:
+        raise sk.SweepkitError(f"-o names a zarr store, such as sweep.zarr; for a figure use --plot {store}.")
+    if kind in ("csv", "tsv"):
+        raise sk.SweepkitError(
+            f"-o names a zarr store; for a table use -o runs.zarr, then `sweepkit export runs.zarr {store}`."
+        )
 
 
 @contextmanager

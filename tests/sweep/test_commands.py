@@ -141,6 +141,8 @@ def test_exported_text_stays_text_in_a_spreadsheet(run):
         ("sweep prey.toml --samples 4 a=1:2 b=1,2", "b=LOW:HIGH"),
         ("sweep prey.toml --table absent.csv", "absent.csv"),
         ("sweep prey.toml a=1,2 --plot map.bmp", "png"),
+        ("sweep prey.toml a=1,2 -o map.png", "--plot map.png"),
+        ("sweep prey.toml a=1,2 -o runs.csv", "sweepkit export"),
         ("sweep prey.toml --plot map.png", "something to sweep"),
         ("sweep prey.toml a=1,2 --workers 2 --threads 2", "only one"),
         ("sweep prey.toml a=1,2 --workers 0", "at least 1"),
@@ -153,7 +155,7 @@ def test_exported_text_stays_text_in_a_spreadsheet(run):
     ],
 )
 def test_bad_input_gets_one_line_and_leaves_nothing(line, message, run, capsys):
-    assert main(line.split() + ["-o", "out.zarr"] * line.startswith("sweep")) != 0
+    assert main(line.split() + ["-o", "out.zarr"] * (line.startswith("sweep") and " -o " not in line)) != 0
     shown = capsys.readouterr()
     assert message in shown.err
     assert (shown.out, shown.err.count("\n")) == ("", 1)
