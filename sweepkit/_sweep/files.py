@@ -97,7 +97,8 @@ class LocalFiles:
     @contextmanager
     def lock(self) -> Iterator[None]:
         """Held by the operating system, so that it ends with the process however that dies."""
-        path = Path(self.address + ".lock")
+        # The file is emptied and then removed, so its name must not be one that another program uses.
+        path = Path(self.address + ".sweepkit.lock")
         path.parent.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(path, fallback_to_soft=False)
         try:

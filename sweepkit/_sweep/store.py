@@ -87,6 +87,24 @@ def has_skeleton(files: Files) -> bool:
     return bool(files.read(LAST_OF_SKELETON))
 
 
+def lost_coordinates(files: Files, stored: Root, asked: Root, skeleton: dict[str, bytes]) -> dict[str, bytes]:
+    """The chunks to put back, since zarr would read a coordinate without one as zeros."""
+    lost = {}
+    for key, data in skeleton.items():
+        folder, name = key.split("/")
+        if name != DOCUMENT and not files.sizes(folder).get(name):
+            there, here = (
+                zarr_format.arrays(root).get(folder, {}).get("data_type") for root in (stored, asked)
+            )
+            if there != here:
+                raise StoreError(
+                    f"{files.address}/{key} is lost; to restore it, sweep again with the values of {folder} "
+                    f"as {there}."
+                )
+            lost[key] = data
+    return lost
+
+
 def create(files: Files, root: Root, skeleton: dict[str, bytes], replacing: Root | None) -> None:
     if replacing is None:
         with files.creating(DOCUMENT, zarr_format.as_bytes(root)) as target:
@@ -106,12 +124,27 @@ def _write_skeleton(files: Files, root: Root, skeleton: dict[str, bytes]) -> Non
 
 
 def _remove_arrays(files: Files, root: Root) -> None:
-    """Only files that a sweep writes: a figure or a note that someone put in the folder stays."""
-    for folder in sorted(zarr_format.arrays(root), key=lambda name: name != "regime"):
+    """Only a sweep's files: a figure, a note or an array that someone put in the folder stays."""
+    for folder in sorted(zarr_format.sweep_arrays(root), key=lambda name: name != "regime"):
         if folder.strip(".") and not set(folder) & set("/\\:"):
             names = [name for name in files.sizes(folder) if _is_ours(name)]
-            files.remove([f"{folder}/{name}" for name in names])
+            files.remove([f"{folder}/{name}" for name in names if name != "c"])
+            if "c" in names:
+                _remove_nested_chunks(files, f"{folder}/c")
             files.remove_empty_folder(folder)
+
+
+def _remove_nested_chunks(files: Files, key: str) -> None:
+    """A copy saved by xarray has its chunks in folders, as c/0/1."""
+    try:
+        names = files.sizes(key)
+    except NotADirectoryError:
+        names = {}
+    for name in filter(str.isdecimal, names):
+        _remove_nested_chunks(files, f"{key}/{name}")
+    files.remove_empty_folder(key)
+    if not names:
+        files.remove([key])
 
 
 def _is_ours(name: str) -> bool:
@@ -217,6 +250,12 @@ class Store:
     def write_root(self, root: Root) -> None:
         self._require_claim()
         self.files.write({DOCUMENT: zarr_format.as_bytes(root)})
+
+    def reopen_last_pass(self, root: Root) -> None:
+        """Chunks that are computed afresh have not had the second pass that the others have."""
+        if passes := json.loads(root["attributes"]["passes"]):
+            passes[-1]["finished"] = False
+            self.write_root({**root, "attributes": {**root["attributes"], "passes": json.dumps(passes)}})
 
     def _require_claim(self) -> None:
         if not self.is_claimed():

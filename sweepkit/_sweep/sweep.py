@@ -155,7 +155,12 @@ def _to_store(
     with stores.explained(files):
         found = _existing(files, root, overwrite)
         resuming = found is not None and not overwrite and stores.has_skeleton(files)
-        finished = found is not None and resuming and _is_finished(Store.at(files, found))
+        finished = (
+            found is not None
+            and resuming
+            and _is_finished(Store.at(files, found))
+            and not stores.lost_coordinates(files, found, root, skeleton)
+        )
     if not finished:
         tasks.prepare(plan.model._system)
         with stores.explained(files, RESUME), files.lock():
@@ -164,7 +169,9 @@ def _to_store(
                 stores.create(files, root, skeleton, replacing=found)
                 found = root
             differences.require_same_version(files.address, found, root)
-            relayed = _fill(plan, workers, progress, Store.at(files, found))
+            store = Store.at(files, found)
+            files.write(stores.lost_coordinates(files, found, root, skeleton))
+            relayed = _fill(plan, workers, progress, store, found)
     readers = {workers.client, cluster.active_client()}
     return open_files(files, with_dask=not relayed and all(cluster.can_read(one, files) for one in readers))
 
@@ -181,7 +188,7 @@ def _is_finished(store: Store) -> bool:
     return store.files.read(stores.CLAIM) is None and len(store.finished_chunks()) == len(store.chunking)
 
 
-def _fill(plan: Plan, workers: Workers, progress: bool | None, store: Store) -> bool:
+def _fill(plan: Plan, workers: Workers, progress: bool | None, store: Store, root: Root) -> bool:
     """Compute the missing chunks, and say whether any had to travel through the client."""
     relayed = False
 
@@ -195,7 +202,10 @@ def _fill(plan: Plan, workers: Workers, progress: bool | None, store: Store) -> 
             )
 
     with store.claimed():
-        blocks = Blocks(store.chunking, plan.run_limit, store.finished_chunks(), least_rounds=CHECKPOINTS)
+        finished = store.finished_chunks()
+        if len(finished) < len(store.chunking):
+            store.reopen_last_pass(root)
+        blocks = Blocks(store.chunking, plan.run_limit, finished, least_rounds=CHECKPOINTS)
         dispatch(workers, blocks, lambda block: _task(plan, block, store), collect, progress)
         if missing := len(store.chunking) - len(store.finished_chunks()):
             raise StoreError(

@@ -88,6 +88,9 @@ def stored_variables(root: dict[str, Any]) -> tuple[Variable, ...] | None:
     found = [Variable(name, chunking, tuple(documents[name]["shape"][len(shape) :])) for name in documents]
     for variable in found:
         expected, document = _output_document(variable, (), {}), documents[variable.name]
+        if variable.dtype.itemsize == 1 and document["codecs"][0] == {"name": "bytes"}:
+            # Zarr drops the byte order of single bytes when it adds someone's own array to the store.
+            expected["codecs"][0] = {"name": "bytes"}
         if any(document[key] != expected[key] for key in ("chunk_grid", "chunk_key_encoding", "codecs")):
             return None
     return in_writing_order(found)
@@ -100,6 +103,15 @@ def in_writing_order(found: list[Variable]) -> tuple[Variable, ...]:
 
 def arrays(root: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return (root.get("consolidated_metadata") or {}).get("metadata", {})
+
+
+def sweep_arrays(root: dict[str, Any]) -> list[str]:
+    """The outputs and coordinates, without the arrays that other programs have added."""
+    return [
+        name
+        for name, one in arrays(root).items()
+        if name in RESERVED or "sweeps" in one.get("attributes", {})
+    ]
 
 
 def skeleton(plan: Plan) -> tuple[dict[str, Any], dict[str, bytes]]:

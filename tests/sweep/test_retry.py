@@ -86,6 +86,16 @@ def test_an_interrupted_pass_resumes_to_the_same_bytes(hasty, tmp_path, monkeypa
     assert contents(stopped) == contents(whole)
 
 
+def test_chunks_lost_after_a_pass_get_that_pass_again(hasty, store):
+    sk.retry(shutil.copytree(hasty, store), effort=0.02)
+    whole = contents(store)
+    for chunk in finished_chunks(store):
+        chunk.unlink()
+    assert not json.loads(sk.sweep(**CALL, store=store).attrs["passes"])[0]["finished"]
+    sk.retry(store, effort=0.02)
+    assert contents(store) == whole
+
+
 def test_a_pass_that_could_not_help_is_refused(hasty, store):
     shutil.copytree(hasty, store)
     with pytest.raises(sk.SweepkitError, match="would decide nothing"):

@@ -58,6 +58,21 @@ def test_only_what_is_missing_is_computed(damage, finished, undisturbed, compute
     assert contents(finished) == contents(undisturbed)
 
 
+@pytest.mark.parametrize("damage", [Path.unlink, lambda path: path.write_bytes(b"")])
+def test_a_lost_coordinate_is_restored(damage, finished, undisturbed, computed):
+    damage(finished / "b/c.0")
+    np.testing.assert_array_equal(sk.sweep(PREY, RAGGED, store=finished).b, RAGGED["b"])
+    assert not computed
+    assert contents(finished) == contents(undisturbed)
+
+
+def test_a_lost_coordinate_is_not_restored_as_another_type(store):
+    sk.sweep(PREY, {"a": [1, 2]}, store=store)
+    (store / "a/c.0").unlink()
+    with pytest.raises(sk.SweepkitError, match="values of a as int64"):
+        sk.sweep(PREY, {"a": [1.0, 2.0]}, store=store)
+
+
 def snapshots(monkeypatch, folder, destination, action):
     """Copies of `folder` from just before each file operation, which is what a kill then would leave."""
     taken = []
@@ -188,6 +203,35 @@ def test_a_copy_saved_by_xarray_is_read_but_not_written_to(undisturbed, store):
     assert sk.summary(store) == sk.summary(undisturbed)
     with pytest.raises(sk.SweepkitError, match="rewritten by another program"):
         sk.sweep(PREY, RAGGED, store=store)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("over", [RAGGED, {}])
+@pytest.mark.parametrize("scheme", ["", "memory:/"])
+def test_a_copy_saved_by_xarray_can_be_overwritten(over, scheme, store, tmp_path):
+    address, fresh = f"{scheme}{store}", f"{scheme}{tmp_path}/fresh.zarr"
+    sk.sweep(PREY, over).to_zarr(address)
+    sk.sweep(PREY, OTHER, store=address, overwrite=True)
+    sk.sweep(PREY, OTHER, store=fresh)
+    assert dict(fsspec.get_mapper(address)) == dict(fsspec.get_mapper(fresh))
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_an_array_that_someone_adds_survives_resuming_and_overwriting(finished):
+    ds = sk.open_store(finished).load()
+    ds.assign(mine=2 * ds.elapsed)[["mine"]].to_zarr(finished, mode="a")
+    mine = contents(finished / "mine")
+    finished_chunks(finished)[0].unlink()
+    resumed = sk.sweep(PREY, RAGGED, store=finished)
+    xr.testing.assert_equal(resumed, ds.assign(mine=2 * ds.elapsed))
+    assert "mine" not in sk.sweep(PREY, OTHER, store=finished, overwrite=True)
+    assert contents(finished / "mine") == mine
+
+
+def test_another_programs_lock_file_is_left_alone(tmp_path):
+    (tmp_path / "uv.lock").write_text("mine")
+    sk.sweep(PREY, OTHER, store=tmp_path / "uv")
+    assert (tmp_path / "uv.lock").read_text() == "mine"
 
 
 def during_the_first_task(monkeypatch, action):
