@@ -50,9 +50,14 @@ def runs_on_faces(problem: Problem, faces: np.ndarray, roots: list[Root], settin
     spread = generator.random(face.shape)
     starts = [face * scale * np.where(field.populations, 10 ** (-2 * spread), 2 * spread - 1)]
     # Cycles surround the equilibria that repel within their face.
-    centres = [root for root in roots if not stability_of(field, root, problem.p).attracts_within_face]
+    judged = [(root, stability_of(field, root, problem.p)) for root in roots]
+    centres = [root for root, found in judged if not found.attracts_within_face]
     starts += [root.y * generator.uniform(0.97, 1.03, (1, field.count)) for root in centres]
     face = np.vstack([face, *(root.present for root in centres)])
+    # Where invasion rates are undefined, the fate of the rare populations depends on their ratios.
+    for root in (root for root, found in judged if np.isnan(found.growth).any()):
+        starts.append(root.y + ~root.present * scale * 10 ** generator.uniform(-24, 0, (count, field.count)))
+        face = np.vstack([face, np.ones((count, field.count), bool)])
     found = classify_rows(field.system, problem.p, np.vstack(starts), settings)
     return {**found, "face": face}
 

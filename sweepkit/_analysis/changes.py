@@ -1,6 +1,6 @@
 """Turn the gaps between a scan's runs into thresholds: solve those that can be, and narrow the rest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice, pairwise
 
@@ -18,9 +18,10 @@ from sweepkit._verdict.settings import Settings
 _CUTS = 16
 _MAX_DEPTH = 5
 _RELATIVE_WIDTH = 1e-6
-# A basin shrinks to nothing at a subcritical point, so any start leaves it a little early. Within this
-# share of the range, the jump and the bifurcation count as one threshold.
+# A basin shrinks to nothing at a subcritical point, so any start leaves it a little early. The jump and
+# the bifurcation count as one threshold only within these shares of the range and of the value.
 _EARLY_EXIT = 0.05
+_SAME_PLACE, _NEAR = 0.01, 0.1
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class Search:
 
     def value_of(self, bifurcation: Bifurcation) -> float:
         value = float(bifurcation.p[list(self.problem.model.parameters).index(self.name)])
-        return 0.0 if abs(value) < 1e-12 * self.cell else value
+        return 0.0 if self.low <= 0 <= self.high and abs(value) < 1e-9 * self.cell else value
 
     def _is_narrow(self, gap: Gap) -> bool:
         return gap.width <= _RELATIVE_WIDTH * min(abs(gap.middle), self.high - self.low)
@@ -187,20 +188,20 @@ class Search:
         ]
         sides = [side for side in sides if side[1].rests]
         met = self._followed([(run, end) for _, run, end in sides])[0] if sides else []
-        for (gap, _, _), event in zip(sides, met, strict=True):
+        for (gap, run, _), event in zip(sides, met, strict=True):
             if event is None or gap not in changes:
                 continue
             event, value = joined(event, None, self.tracker), self.value_of(event)
             if event.criticality == "supercritical":
                 continue
-            if abs(value - gap.middle) <= _EARLY_EXIT * (self.high - self.low):
+            if self._leaves_early(gap, run, value):
                 del changes[gap]
                 solved.append(Change(value, gap, event, f"this start changes basin at {gap.middle:.6g}"))
             else:
                 side = "below" if value > gap.middle else "above"
                 fate = f"the equilibrium {side} lasts to {value:.8g} ({event.type})"
                 changes[gap] = Change(
-                    gap.middle, gap, note=f"{changes[gap].note or 'a change of basin'}; {fate}"
+                    gap.middle, gap, note=f"{changes[gap].note or 'the attractor jumps'}; {fate}"
                 )
         distinct: list[Change] = []
         for change in sorted(solved, key=lambda change: abs(change.value - change.gap.middle)):
@@ -208,6 +209,20 @@ class Search:
             if all(abs(change.value - other.value) > close for other in distinct):
                 distinct.append(change)
         return sorted([*distinct, *changes.values()], key=lambda change: change.value)
+
+    def _leaves_early(self, gap: Gap, resting: Run, value: float) -> bool:
+        """Whether the jump is only the basin of an equilibrium shrinking toward its end at `value`."""
+        distance, span = abs(value - gap.middle), self.high - self.low
+        size = span if self.low < 0 < self.high or value == 0 else abs(value)
+        if distance > min(_EARLY_EXIT * span, _NEAR * size):
+            return False
+        other = gap.above if resting is gap.below else gap.below
+        if distance <= _SAME_PLACE * abs(value) or other.rests or other.regime == Regime.DIVERGENT:
+            return True
+        # If the other attractor ends here, as in a crisis or a fold of cycles, that is the threshold.
+        behind = np.clip([resting.value + (gap.middle - value) / 4], self.low, self.high)
+        carried = run_at(replace(self.problem, start=other.final), self.name, behind, self.settings)[0]
+        return not carried.rests
 
 
 def _deepest(gap: Gap) -> int:

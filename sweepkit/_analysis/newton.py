@@ -54,12 +54,16 @@ def solve(
     present: np.ndarray,
     scale: np.ndarray,
     laws: np.ndarray | None = None,
+    drift: np.ndarray | None = None,
 ) -> np.ndarray:
-    """A step of the present states that keeps `laws @ y`: by least squares if singular, NaN if undefined."""
+    """A step of the present states: by least squares if singular, NaN if undefined.
+
+    It keeps the totals `laws @ y`, or brings them back to what they were before y moved by `drift`.
+    """
     count = matrix.shape[-1]
     if laws is not None and len(laws):
         matrix = np.concatenate([matrix, np.broadcast_to(laws, (len(matrix), *laws.shape))], axis=1)
-        target = np.pad(target, ((0, 0), (0, len(laws))))
+        target = np.hstack([target, np.zeros((len(target), len(laws))) if drift is None else -drift @ laws.T])
     with np.errstate(all="ignore"):
         matrix = matrix * (scale * present)[:, None, :]
         rows = _or_one(abs(matrix).max(axis=2))
@@ -89,7 +93,7 @@ def polish(
     iterations: int = 8,
 ) -> np.ndarray:
     """Newton's method from points that are already close; NaN where it does not converge."""
-    y = np.where(present, y, 0.0)
+    y = start = np.where(present, y, 0.0)
     p, present, scale = (np.broadcast_to(part, (len(y), part.shape[-1])) for part in (p, present, scale))
     roots = np.full_like(y, np.nan)
     rows = np.arange(len(y))
@@ -102,7 +106,8 @@ def polish(
         if not len(rows):
             break
         at = at.take(going)
-        y = y + solve(per_capita(field, y, at), -at.residual, present[rows], scale[rows], laws)
+        matrix = per_capita(field, y, at)
+        y = y + solve(matrix, -at.residual, present[rows], scale[rows], laws, y - start[rows])
         # A root at exactly 0 has no terms to be relative to, so it has to be reached.
         y[~field.populations & (abs(y) < 1e-15 * scale[rows])] = 0.0
     return roots

@@ -74,3 +74,11 @@ def test_a_forced_model_is_refused():
     model = sk.Model({"x": "x*(r + a*sin(t) - x)"}, {"r": 1, "a": 0}, {"x": 1})
     with pytest.raises(sk.SweepkitError, match="forced"):
         sk.boundaries(sk.sweep(model, {"r": [1, 2], "a": [0, 0.5]}))
+
+
+def test_a_conserved_total_holds_over_long_steps():
+    equations = {"S": "0.05*R - b*S*I", "I": "b*S*I - g*I", "R": "g*I - 0.05*R"}
+    model = sk.Model(equations, {"b": 2, "g": 1}, {"S": 0.99, "I": 0.01, "R": 0})
+    table = sk.boundaries(sk.sweep(model, {"b": np.linspace(0.2, 3, 10), "g": np.linspace(0.3, 2, 10)}))
+    assert set(table.curve) == {0}
+    np.testing.assert_allclose(table.b, table.g, rtol=1e-7)

@@ -145,3 +145,10 @@ def test_units_change_nothing(time, density):
     assert scaled.attractor.invasion_rates["z"] / time == pytest.approx(
         plain.attractor.invasion_rates["z"], rel=1e-4
     )
+
+
+def test_a_singular_origin_that_attracts_from_some_directions():
+    # Once y exceeds about sqrt(x), the prey is eaten up in finite time.
+    model = sk.Model({"x": "x*(1 - x) - sqrt(x)*y", "y": "y*(sqrt(x) - 0.9)"})
+    answer = sk.persistence(model)
+    assert (answer.verdict, answer.attractor.survivors) == ("not persistent", ())

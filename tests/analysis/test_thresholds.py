@@ -200,3 +200,19 @@ def test_the_invasion_of_a_forced_cycle():
 def test_bad_input(arguments, message):
     with pytest.raises(sk.SweepkitError, match=message):
         sk.thresholds("food_chain", *arguments)
+
+
+@pytest.mark.parametrize("end", [3, 30])
+def test_a_wide_interval_does_not_move_a_change_of_basin(end):
+    model = sk.Model({"x": "x*(1 - x - a*y)", "y": "y*(1 - y - 1.5*x)"}, {"a": 1}, {"x": 0.3, "y": 0.2})
+    found = only(sk.thresholds(model, "a", (0.2, end)))
+    # The separatrix is the ray through the saddle, x/y = (a - 1)/0.5.
+    assert (found.value, found.type) == (pytest.approx(1.75, rel=1e-5), "other")
+
+
+@pytest.mark.parametrize(("start", "value", "kind"), [(0.01, 0, "hopf"), (2, -0.04, "other")])
+def test_a_fold_of_cycles_is_not_the_hopf_point_beside_it(start, value, kind):
+    growth = "(r + 0.4*(x^2 + y^2) - (x^2 + y^2)^2)"
+    model = sk.Model({"x": f"{growth}*x - 2*y", "y": f"2*x + {growth}*y"}, {"r": 0}, {"x": start, "y": 0})
+    found = only(sk.thresholds(model, "r", (-1, 1)))
+    assert (found.value, found.type) == (pytest.approx(value, rel=1e-4, abs=0), kind)
