@@ -122,7 +122,7 @@ class Orbit(Struct):
     # Kept by the upkeep between bursts.
     age: float  # time since the start
     first_step: float
-    collapsed_bursts: int
+    collapsed_steps: int
     next_stiffness_check: int
     stiffness_votes: int
     stiffness_patience: int

@@ -13,10 +13,10 @@ _HUGE = 1e100
 _TINY = 1e-280
 _LEAST_FLOOR = 1e-5  # of a state's size
 _LEAST_SIZE = 1e-50  # so that the levels of dormancy, which are relative to it, do not underflow
-# Steps this short, relative to the run's age, for this many bursts on end, lead nowhere.
+# Steps this short, relative to the run's age, for this many on end, lead nowhere.
 _COLLAPSED_STEP = 1e-12
 _SLIDING_STEP = 1e-7
-_COLLAPSED_BURSTS = 12
+_COLLAPSED_STEPS = 4000  # far more than the sharpest relaxation jump takes
 # In units of the fastest time scale: DOP853 is stable up to 6, and an implicit step costs about 4 of its.
 _STIFF_STEP = 2.5
 _WORTHWHILE_STEP = 10.0
@@ -28,7 +28,7 @@ def begin(orbit: Orbit) -> None:
     """Set up a run whose time, state and constants are in place."""
     place, n = orbit.place, orbit.equations.states
     orbit.bursts = orbit.failure = orbit.vectors = orbit.steps = place.sleepers = 0
-    orbit.collapsed_bursts = orbit.stiffness_votes = 0
+    orbit.collapsed_steps = orbit.stiffness_votes = 0
     orbit.next_stiffness_check = orbit.stiffness_patience = _STIFFNESS_INTERVAL
     orbit.finished = orbit.brief = orbit.died = orbit.turns.wanted = place.implicit = False
     orbit.age = orbit.section.period = orbit.section.next_strobe = 0.0
@@ -138,10 +138,10 @@ def _check_progress(orbit: Orbit) -> None:
     place = orbit.place
     limit = _SLIDING_STEP if orbit.equations.jumps else _COLLAPSED_STEP
     if place.step > limit * orbit.age + 1e-200:
-        orbit.collapsed_bursts = 0
+        orbit.collapsed_steps = 0
         return
-    orbit.collapsed_bursts += 1
-    if orbit.collapsed_bursts < _COLLAPSED_BURSTS and place.step > 1e-200:
+    orbit.collapsed_steps += orbit.steps
+    if orbit.collapsed_steps < _COLLAPSED_STEPS and place.step > 1e-200:
         return
     rates, jacobian = new_vector(), new_matrix()
     linearise(orbit, place.y, rates, jacobian)

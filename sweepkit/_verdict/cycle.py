@@ -12,7 +12,8 @@ from sweepkit._kernel.layout import Vector, new_flags, new_vector
 from sweepkit._kernel.rates import is_absent, position
 from sweepkit._verdict.cycle_report import report_cycle, sum_frozen_rate
 from sweepkit._verdict.floquet import ReturnMap, linearise_return, new_return_map, newton_correction
-from sweepkit._verdict.recurrence import flow_direction, set_plane, stretch
+from sweepkit._verdict.linear import norm
+from sweepkit._verdict.recurrence import flow_direction, is_repeating, set_plane, stretch
 from sweepkit._verdict.state import SHOOTING, WATCHING, Job, Run
 from sweepkit._verdict.windows import position_unit
 
@@ -36,7 +37,7 @@ UNDER_WAY, FAILED, FOUND = range(3)
 def start_shooting(job: Job, run: Run) -> None:
     shot, search = run.shot, run.recurrence
     shot.checkpoint = run.place
-    shot.doublings, run.may_close = 0, True
+    shot.doublings, shot.repeating, run.may_close = 0, is_repeating(run), True
     shot.slack = 0.3 * search.period / search.crossings_in_period
     run.stage = SHOOTING
     run.tolerance = max(0.01 * job.tolerance, 1e-14)
@@ -79,7 +80,7 @@ def shoot(job: Job, run: Run) -> int:
 @compiled
 def _start_attempt(run: Run, period: float) -> None:
     shot, phantom = run.shot, new_flags()
-    shot.period = shot.guess = period
+    shot.period = period
     shot.passes = shot.divisor = 0
     shot.moved, shot.correction = 0.0, math.inf
     shot.thinned = shot.algebraic = shot.stiff = False
@@ -144,13 +145,7 @@ def _end_pass(job: Job, run: Run) -> int:
         return _try_next_divisor(run) if shot.divisor else _try_double(run, returned)
     exclusion = FOUND if shot.divisor else _check_lost(run)
     closed = progress == exclusion == FOUND
-    # Beside a homoclinic loop the period is set by the tolerance, which the passes have tightened.
-    artefact = not shot.divisor and abs(shot.period - shot.guess) > 0.2 * shot.slack * 2**shot.doublings
-    if (
-        exclusion == FAILED
-        or (closed and artefact)
-        or (closed and run.forcing == 0.0 and _has_collapsed(run, returned))
-    ):
+    if exclusion == FAILED or (closed and run.forcing == 0.0 and _has_collapsed(run, returned)):
         return _try_next_divisor(run) if shot.divisor else FAILED
     if closed:
         for a in range(returned.count):
@@ -170,21 +165,29 @@ def _correct(run: Run, returned: ReturnMap, correction: Vector) -> int:
     shot, noise = run.shot, _noise(run, returned)
     closed = shot.first_miss < _CLOSED + noise and shot.moved < _CONVERGED
     shot.period = shot.elapsed + returned.delay
-    # Tangents do not see a jump in the equations, and a neutral cycle has neighbours just as good.
-    if run.equations.jumps or abs(returned.radius - 1.0) < _NEUTRAL or (shot.divisor and closed):
+    # Newton's method is no use to a neutral cycle, whose neighbours are just as good, nor where the tangents
+    # cannot be trusted: across a jump in the equations, or when they deny what the run has long been doing.
+    untrusted = run.equations.jumps or (shot.repeating and closed and returned.radius > 2.0)
+    if untrusted or abs(returned.radius - 1.0) < _NEUTRAL or (shot.divisor and closed):
         for a in range(returned.count):
             correction[a] = returned.gap[a]
         return FOUND if closed and shot.passes <= _MOST_PASSES else FAILED
 
     size = newton_correction(run, returned, False, correction)
-    converged = size < _CONVERGED or (returned.miss < noise and size < 0.2 * _REACH)
+    # Beside a homoclinic loop the period hangs on the last digits, and may be the tolerance's own making.
+    sensitivity = norm(returned.lag, returned.count) / shot.period
+    converged = size * max(0.1 * sensitivity, 1.0) < _CONVERGED or (
+        returned.miss < noise and size < 0.2 * _REACH
+    )
     shrinking = converged or size < 0.75 * shot.correction or shot.passes <= 2
     stable = returned.radius < 1.0 or (shot.divisor and not converged)
     shot.moved, shot.correction = shot.moved + size, size
     for a in range(returned.count):
         shot.period += returned.lag[a] * correction[a]
     within_reach = shot.moved < (_MAY_BE_HALF if shot.divisor else _REACH)
-    if not (stable and shrinking and within_reach and shot.passes <= _MOST_PASSES):
+    if sensitivity * noise > 1e-3 or not (
+        stable and shrinking and within_reach and shot.passes <= _MOST_PASSES
+    ):
         return FAILED
     return FOUND if converged else UNDER_WAY
 

@@ -4,7 +4,7 @@ import math
 
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.dormancy import add_phantoms, multiply
-from sweepkit._kernel.layout import Flags, new_flags
+from sweepkit._kernel.layout import Flags, new_flags, new_vector
 from sweepkit._kernel.rates import is_absent, true_value, unit, value_at
 from sweepkit._verdict.regimes import Reason, Regime
 from sweepkit._verdict.report import report, report_lost, report_survivor
@@ -112,11 +112,21 @@ def judge_exponent(job: Job, run: Run) -> bool:
 
 @compiled
 def _normalise(run: Run) -> float:
-    """Returns the logarithm of the tangent's length, in which each population counts relatively."""
-    total = 0.0
-    for i in range(run.equations.states):
-        if not (is_absent(run, i) or run.phantom[i]):
-            total += (run.tangent[0, i] / unit(run, i)) ** 2
+    """Returns the logarithm of the tangent's length, in which each population counts relatively.
+
+    The part along the flow goes first. It never grows in the long run, but a relaxation jump would magnify it
+    until its rounding error did.
+    """
+    n, weight = run.equations.states, new_vector()
+    along = speed = total = 0.0
+    for i in range(n):
+        weight[i] = 0.0 if is_absent(run, i) or run.phantom[i] else 1.0 / unit(run, i)
+        along += (run.tangent[0, i] * weight[i]) * (run.rate[i] * weight[i])
+        speed += (run.rate[i] * weight[i]) ** 2
+    for i in range(n):
+        if run.forcing == 0.0 and speed > 0.0:
+            run.tangent[0, i] -= run.rate[i] * (along / speed)
+        total += (run.tangent[0, i] * weight[i]) ** 2
     per_length = 1.0 / math.sqrt(total + 1e-300)
     for i in range(run.equations.states):
         run.tangent[0, i] *= 0.0 if run.phantom[i] else per_length

@@ -44,6 +44,7 @@ def set_anchor(run: Run, searching: bool) -> None:
     search, direction = run.recurrence, new_vector()
     search.searching = searching
     search.elapsed, search.crossings, search.distance = 0.0, 0, math.inf
+    search.exact_returns = 0
     for i in range(run.equations.states):
         search.anchor[i] = position(run, i)
         direction[i] = 0.0
@@ -64,8 +65,16 @@ def note_returns(run: Run) -> None:
         for i in range(run.equations.states):
             if not run.fading[i]:
                 distance = max(distance, abs(section.points[k, i] - search.anchor[i]) / run.scale[i])
+        search.exact_returns += distance == _INTERPOLATION_ERROR
         if distance < _CLEARLY_CLOSER * search.distance:
             search.distance = distance
             search.period = search.elapsed + section.times[k]
             search.crossings_in_period = search.crossings
     search.elapsed += run.advanced
+
+
+@compiled
+def is_repeating(run: Run) -> bool:
+    """Whether the run kept returning to its anchor, once a period, all through the window."""
+    search = run.recurrence
+    return search.exact_returns >= 3 and search.exact_returns + 2 > search.elapsed / search.period

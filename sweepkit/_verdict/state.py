@@ -44,6 +44,7 @@ class Recurrence(Struct):
     distance: float
     period: float
     crossings_in_period: int
+    exact_returns: int  # as far as interpolation can tell
     anchor: Vector
 
 
@@ -51,7 +52,6 @@ class Shot(Struct):
     """An attempt to converge on a cycle, one pass round it at a time."""
 
     period: float
-    guess: float  # the period that the run itself showed
     slack: float  # a return counts within this time of the period
     elapsed: float  # in this pass
     steps: int  # in this pass
@@ -60,6 +60,7 @@ class Shot(Struct):
     moved: float  # by all of Newton's corrections together
     correction: float  # the last one
     first_miss: float  # how far the run itself was from closing
+    repeating: bool  # the run came back to its anchor all through the last window
     thinned: bool
     algebraic: bool  # a lost species dies as a power of time
     stiff: bool

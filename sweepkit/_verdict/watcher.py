@@ -10,7 +10,7 @@ from sweepkit._verdict.equilibrium import look_for_equilibrium
 from sweepkit._verdict.exponent import judge_exponent, measure_exponent, start_exponent
 from sweepkit._verdict.growth import grows_without_bound, note_growth
 from sweepkit._verdict.heteroclinic import look_for_heteroclinic
-from sweepkit._verdict.recurrence import NEAR_RETURN, note_returns, set_anchor
+from sweepkit._verdict.recurrence import NEAR_RETURN, is_repeating, note_returns, set_anchor
 from sweepkit._verdict.regimes import Reason, Regime
 from sweepkit._verdict.report import report_failure
 from sweepkit._verdict.spectrum import measure_spectrum, start_spectrum
@@ -20,6 +20,7 @@ from sweepkit._verdict.windows import close_window, include, restart_windows
 _OSCILLATIONS_BEFORE_TANGENT = 50  # most cycles close before this, and never pay for it
 _SHRINKING = 0.8  # a window whose range is less than this share of the last one's is still transient
 _EXPANDING = 6.0  # e-folds of the tangent in a window, which rule out a cycle
+_FREE_ATTEMPTS = 50_000  # steps
 _LOOSEST = 1e-7
 _END_OF_TIME = 1e150
 
@@ -104,14 +105,16 @@ def _is_on_strobe(run: Run) -> bool:
 def _next_window(job: Job, run: Run) -> None:
     close_window(run)
     note_growth(run)
-    expanding = run.window_growth > _EXPANDING
+    # Attempts at a cycle are dear, and must not eat the budget of a run that has none.
+    unpromising = run.window_growth > _EXPANDING or run.spent > 2 * run.watched + _FREE_ATTEMPTS
     # After this much growth no tolerance follows the true path, and only its statistics remain.
     run.total_growth += run.window_growth
     forgotten = run.total_growth > -math.log(job.tolerance) and run.window_growth > 2.0
     run.tolerance = max(job.tolerance, min(100.0 * job.tolerance, _LOOSEST)) if forgotten else job.tolerance
     run.window_growth = 0.0
     search = run.recurrence
-    if search.searching and search.distance < NEAR_RETURN and _is_sustained(run) and not expanding:
+    returned = search.searching and search.distance < NEAR_RETURN and _is_sustained(run)
+    if returned and (is_repeating(run) or not unpromising):
         run.exponent.tangent = run.tangent[0]
         start_shooting(job, run)
     else:

@@ -135,3 +135,13 @@ def test_states_that_start_at_zero_or_stay_there():
     assert judge({"x": "y", "y": "y*z - x", "z": "1 - y^2"}, [0, 1, 0]).regime == "quasiperiodic"
     verdict = judge(LORENZ | {"w": "-w", "u": "-100*u"}, [1, 1, 1, 1, 0], r=28)
     assert (verdict.regime, verdict.lyapunov) == ("chaotic", approx(0.9056, rel=0.05))
+
+
+def test_stiffness_changes_neither_chaos_nor_a_torus():
+    slaved = judge(LORENZ | {"y": "u*(r - z) - y", "u": "1e6*(x - u)"}, [1, 1, 1, 1], r=28)
+    assert (slaved.regime, slaved.lyapunov) == ("chaotic", approx(0.9056, rel=0.05))
+    rotor = {"u": "(u*(1 - u^2 - v^2) - v)/m", "v": "(v*(1 - u^2 - v^2) + u)/m"}
+    relaxing = judge(
+        {"x": "y", "y": "m*(1 - x^2)*y - x"} | rotor, [2, 0, 1, 0], m=1e5, settings={"effort": 0.25}
+    )
+    assert relaxing.regime in ("quasiperiodic", "undecided")

@@ -131,7 +131,7 @@ def test_power_law_decay_on_a_boundary_cycle(order):
     assert judge(equations, [1, 1, 0.1], K=5, d=0.5, e=mean - 0.1).persistent
 
 
-@pytest.mark.parametrize("stiffness", [10, 1e3, 1e5])
+@pytest.mark.parametrize("stiffness", [10, 1e3, 1e5, 1e6])
 def test_relaxation_oscillations(stiffness):
     verdict = judge({"x": "y", "y": "m*(1 - x^2)*y - x"}, [2, 0], m=stiffness)
     asymptote = (3 - 2 * math.log(2)) * stiffness + 7.01432 * stiffness ** (-1 / 3)
@@ -266,3 +266,12 @@ def test_a_slowly_widening_spiral_toward_saddles_is_not_chaos():
     for a in (0.70001, 0.7007):
         verdict = judge(MAY_LEONARD, [0.6, 0.3, 0.1], a=a, b=1.3, settings={"effort": 0.3})
         assert verdict.regime in ("heteroclinic", "undecided")
+
+
+@pytest.mark.parametrize("stiffness", [1e4, 1e5, 1e6])
+def test_a_sharp_relaxation_cycle_in_three_states_is_not_chaos(stiffness):
+    verdict = judge({"x": "y", "y": "m*(1 - x^2)*y - x", "z": "(x - z)/m"}, [2, 0, 5], m=stiffness)
+    assert (verdict.regime, verdict.period) == (
+        "periodic",
+        approx((3 - 2 * math.log(2)) * stiffness, rel=1e-4),
+    )
