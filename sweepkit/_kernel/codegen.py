@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 import sympy
 from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import get_cython_function_address
 from sympy.core.relational import Relational
 
 from sweepkit._errors import SweepkitError
@@ -74,6 +75,7 @@ def compile_equations(system: System) -> np.ndarray:
     equations = Equations.allocate()
     for field, value in entry_points("model", content, lambda name: build_library(system, name)).items():
         equations[field] = value
+    equations["lapack"] = get_cython_function_address("scipy.linalg.cython_lapack", "dgeev")
     equations["states"] = len(system.states)
     equations["parameters"] = len(system.parameters)
     equations["population"][: len(system.states)] = system.populations

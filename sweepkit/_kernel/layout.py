@@ -43,6 +43,7 @@ class Equations(Struct):
     smooth: bool  # no kinks and no jumps
     jumps: bool  # the rates jump at some value of the state
     prepare: int  # (table of parameters, index of the run's first, constants out)
+    lapack: int  # dgeev, for eigenvalues
     linearise: int  # (y, constants, time, rates out, Jacobian out), for one run
     rates: int  # (bank, unused, slot out), in every lane
     tangent_rates: int  # (bank, first row of a tangent, slot out): the state's and that tangent's
@@ -121,7 +122,9 @@ class Orbit(Struct):
 
     # Kept by the upkeep between bursts.
     age: float  # time since the start
+    time_scale: float  # the shortest at the start
     first_step: float
+    undamped_step: float  # a longer one would hide an instability
     collapsed_steps: int
     next_stiffness_check: int
     stiffness_votes: int

@@ -17,7 +17,9 @@ def load(bank: Bank, lane: int, orbit: Orbit) -> None:
     bank.origin[lane] = place.time
     bank.stop[lane] = min(orbit.span, time_until_waking(orbit)) if place.sleepers else orbit.span
     bank.step[lane] = place.step
-    bank.max_step[lane] = min(orbit.max_step, _LONGEST_STEP_PER_AGE * (orbit.age + place.step))
+    bank.max_step[lane] = min(
+        orbit.max_step, orbit.undamped_step, _LONGEST_STEP_PER_AGE * (orbit.age + place.step)
+    )
     bank.blind_step[lane] = max(orbit.first_step, orbit.tolerance * orbit.age)
     bank.tolerance[lane] = orbit.tolerance
     bank.wants_turns[lane] = orbit.turns.wanted

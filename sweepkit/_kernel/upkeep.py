@@ -4,7 +4,8 @@ import math
 
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.dormancy import SLEEP_BELOW, fall_asleep, multiply, tend_sleepers, wake
-from sweepkit._kernel.layout import Orbit, new_matrix, new_vector
+from sweepkit._kernel.layout import Matrix, Orbit, new_indices, new_matrix, new_vector
+from sweepkit._kernel.linear import eigenvalues_of_part, modulus, new_eigenvalues
 from sweepkit._kernel.rates import fastest_rate, is_absent, linearise, true_value, unit
 
 UNBOUNDED, SINGULAR, CHATTERING, UNDERFLOW = range(1, 5)  # values of `Orbit.failure`
@@ -32,7 +33,7 @@ def begin(orbit: Orbit) -> None:
     orbit.next_stiffness_check = orbit.stiffness_patience = _STIFFNESS_INTERVAL
     orbit.finished = orbit.brief = orbit.died = orbit.turns.wanted = place.implicit = False
     orbit.age = orbit.section.period = orbit.section.next_strobe = 0.0
-    orbit.span = orbit.max_step = orbit.section.stop_after = math.inf
+    orbit.span = orbit.max_step = orbit.undamped_step = orbit.section.stop_after = math.inf
     orbit.turns.recorded_state = -1
 
     jacobian = new_matrix()
@@ -57,6 +58,7 @@ def begin(orbit: Orbit) -> None:
             speed = max(speed, abs(orbit.rate[i] / place.y[i]))
     speed = max(speed, fastest_rate(orbit, jacobian))
     speed = speed if 0.0 < speed < math.inf else 1e6
+    orbit.time_scale = 1.0 / speed
     orbit.first_step = place.step = (1e-6 if blind else 0.1) / speed
     for i in range(n):
         if not orbit.equations.population[i]:
@@ -141,7 +143,12 @@ def _check_progress(orbit: Orbit) -> None:
         orbit.collapsed_steps = 0
         return
     orbit.collapsed_steps += orbit.steps
-    if orbit.collapsed_steps < _COLLAPSED_STEPS and place.step > 1e-200:
+    # Nothing in the start foretold such steps. Waiting would let the run hop over the pole.
+    unforeseen = (
+        place.step < _COLLAPSED_STEP * min(orbit.age, orbit.time_scale)
+        and orbit.collapsed_steps > orbit.steps
+    )
+    if orbit.collapsed_steps < _COLLAPSED_STEPS and place.step > 1e-200 and not unforeseen:
         return
     rates, jacobian = new_vector(), new_matrix()
     linearise(orbit, place.y, rates, jacobian)
@@ -160,11 +167,14 @@ def _choose_method(orbit: Orbit) -> None:
     place = orbit.place
     rates, jacobian = new_vector(), new_matrix()
     linearise(orbit, place.y, rates, jacobian)
-    reach = min(place.step, orbit.max_step) * fastest_rate(orbit, jacobian)
+    fastest = fastest_rate(orbit, jacobian)
+    orbit.undamped_step = _undamped_step(orbit, jacobian) if place.step * fastest > 1.0 else math.inf
+    reach = min(place.step, orbit.max_step, orbit.undamped_step) * fastest
     misplaced = reach < _WORTHWHILE_STEP if place.implicit else reach > _STIFF_STEP
     orbit.stiffness_votes = orbit.stiffness_votes + 1 if misplaced else 0
     # Implicit steps can cross a whole slow phase in one burst, so each burst is looked at.
-    orbit.next_stiffness_check = orbit.bursts + (1 if place.implicit or misplaced else _STIFFNESS_INTERVAL)
+    watchful = place.implicit or misplaced or orbit.undamped_step < math.inf
+    orbit.next_stiffness_check = orbit.bursts + (1 if watchful else _STIFFNESS_INTERVAL)
     if place.implicit and not misplaced:
         orbit.stiffness_patience = _STIFFNESS_INTERVAL
     if orbit.stiffness_votes >= _STIFFNESS_INTERVAL:
@@ -173,3 +183,18 @@ def _choose_method(orbit: Orbit) -> None:
         if not place.implicit:
             orbit.stiffness_patience *= 2
             orbit.next_stiffness_check = orbit.bursts + orbit.stiffness_patience
+
+
+@compiled
+def _undamped_step(orbit: Orbit, jacobian: Matrix) -> float:
+    """Error control does not see an instability smaller than the tolerance, and long steps would damp it."""
+    index, found, awake = new_indices(), new_eigenvalues(), 0
+    for i in range(orbit.equations.states):
+        index[awake] = i
+        awake += not (is_absent(orbit, i) or orbit.place.leader[i] >= 0)
+    eigenvalues_of_part(orbit.equations.lapack, jacobian, index, awake, found)
+    step = math.inf
+    for k in range(awake):
+        if found.real[k] > 1e-9 * modulus(found, k):
+            step = min(step, 1.0 / modulus(found, k))
+    return step

@@ -9,10 +9,11 @@ from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.dormancy import add_phantoms, multiply
 from sweepkit._kernel.events import pass_through, start_turns
 from sweepkit._kernel.layout import Vector, new_flags, new_vector
+from sweepkit._kernel.linear import norm
 from sweepkit._kernel.rates import is_absent, position
 from sweepkit._verdict.cycle_report import report_cycle, sum_frozen_rate
 from sweepkit._verdict.floquet import ReturnMap, linearise_return, new_return_map, newton_correction
-from sweepkit._verdict.linear import norm
+from sweepkit._verdict.invasion import are_fed
 from sweepkit._verdict.recurrence import flow_direction, is_repeating, set_plane, stretch
 from sweepkit._verdict.state import SHOOTING, WATCHING, Job, Run
 from sweepkit._verdict.windows import position_unit
@@ -54,7 +55,7 @@ def shoot(job: Job, run: Run) -> int:
     shot.steps += run.steps
     shot.stiff |= run.place.implicit
     if run.forcing > 0.0:
-        sum_frozen_rate(job, run)
+        sum_frozen_rate(run)
     for i in range(run.equations.states):
         shot.area[i] += run.area[i]
     overdue = run.arrived and run.forcing == 0.0
@@ -133,10 +134,10 @@ def _is_back(run: Run) -> bool:
 @compiled
 def _end_pass(job: Job, run: Run) -> int:
     shot, returned, correction = run.shot, new_return_map(), new_vector()
-    linearise_return(job, run, returned)
+    linearise_return(run, returned)
     if shot.passes == 0:
         if not shot.divisor and _drop_slow_species(run, returned):
-            linearise_return(job, run, returned)
+            linearise_return(run, returned)
         shot.first_miss = returned.miss
         run.may_close = _may_close(returned) or (run.may_close and shot.doublings > 0)
     shot.passes += 1
@@ -259,6 +260,8 @@ def _drop_slow_species(run: Run, returned: ReturnMap) -> bool:
 def _check_lost(run: Run) -> int:
     """Whether the lost species decline on the cycle when rare, as they did in the run itself."""
     shot, outcome, algebraic = run.shot, FOUND, False
+    if are_fed(run, run.place.y, shot.lost):
+        return FAILED
     for i in range(run.equations.states):
         if not shot.lost[i] or is_absent(run, i):
             continue

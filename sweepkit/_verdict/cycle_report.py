@@ -4,9 +4,9 @@ import math
 
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.layout import new_indices, new_matrix, new_vector
+from sweepkit._kernel.linear import eigenvalues_of_part, modulus, new_eigenvalues, sort_descending
 from sweepkit._kernel.rates import is_absent, linearise, position, value_at
 from sweepkit._verdict.floquet import ReturnMap
-from sweepkit._verdict.linear import eigenvalues_of_part, modulus, new_eigenvalues, sort_descending
 from sweepkit._verdict.regimes import Regime
 from sweepkit._verdict.report import equilibrium_regime, report, report_lost, report_survivor
 from sweepkit._verdict.state import Job, Run
@@ -58,7 +58,7 @@ def _invasion_rate(run: Run, i: int) -> float:
 
 
 @compiled
-def sum_frozen_rate(job: Job, run: Run) -> None:
+def sum_frozen_rate(run: Run) -> None:
     """After each burst of a forced pass, integrate the leading eigenvalue of the survivors' Jacobian."""
     shot, index, m = run.shot, new_indices(), 0
     rates, jacobian, found = new_vector(), new_matrix(), new_eigenvalues()
@@ -66,7 +66,7 @@ def sum_frozen_rate(job: Job, run: Run) -> None:
         index[m] = i
         m += not shot.lost[i]
     linearise(run, run.place.y, rates, jacobian)
-    eigenvalues_of_part(job.lapack_eigenvalues, jacobian, index, m, found)
+    eigenvalues_of_part(run.equations.lapack, jacobian, index, m, found)
     before = found.real[0] if math.isnan(shot.frozen_rate) else shot.frozen_rate
     shot.frozen_rate = found.real[0]
     shot.frozen_growth += 0.5 * (before + shot.frozen_rate) * run.advanced

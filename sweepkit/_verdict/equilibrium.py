@@ -4,12 +4,7 @@ import math
 
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.layout import new_flags, new_vector
-from sweepkit._kernel.rates import is_absent, unit
-from sweepkit._verdict.exclusion import Approach, are_lost, new_approach
-from sweepkit._verdict.face import Face, bend, new_face, newton_step, relax
-from sweepkit._verdict.focus import find_normal_form, jump_to_cycle, new_focus, spirals_in
-from sweepkit._verdict.invasion import Missing, measure_invasion, new_missing
-from sweepkit._verdict.linear import (
+from sweepkit._kernel.linear import (
     Eigenvalues,
     eigenvalues,
     factor,
@@ -19,6 +14,11 @@ from sweepkit._verdict.linear import (
     norm,
     solve,
 )
+from sweepkit._kernel.rates import is_absent, unit
+from sweepkit._verdict.exclusion import Approach, are_lost, new_approach
+from sweepkit._verdict.face import Face, bend, new_face, newton_step, relax
+from sweepkit._verdict.focus import find_normal_form, jump_to_cycle, new_focus, spirals_in
+from sweepkit._verdict.invasion import Missing, are_fed, measure_invasion, new_missing
 from sweepkit._verdict.regimes import Reason, Regime
 from sweepkit._verdict.report import (
     equilibrium_regime,
@@ -40,7 +40,6 @@ _STILL = 1e-7
 @compiled
 def look_for_equilibrium(job: Job, run: Run) -> None:
     face, missing, found, approach = new_face(), new_missing(), new_eigenvalues(), new_approach()
-    run.max_step = math.inf
     # On a line of equilibria Newton cannot tell a species' decline from a move along the line.
     chosen = _choose_face(run, face, missing, 0.0) or _choose_face(run, face, missing, _STILL)
     if not (chosen and relax(run, face, _NEAR)):
@@ -51,13 +50,15 @@ def look_for_equilibrium(job: Job, run: Run) -> None:
         if run.equations.population[i] and face.x[i] < max(run.threshold, 0.5 * face.unit[i]):
             return
     approach.distance = norm(approach.offset, face.count)
-    eigenvalues(job.lapack_eigenvalues, face.block, face.count, found)
+    eigenvalues(run.equations.lapack, face.block, face.count, found)
     approach.decay = -found.real[0] if face.count else math.inf
     approach.slowest, approach.fastest = math.inf, 0.0
     for k in range(face.count):
         approach.slowest = min(approach.slowest, modulus(found, k))
         approach.fastest = max(approach.fastest, modulus(found, k))
-    measure_invasion(job, run, face, missing)
+    if are_fed(run, face.x, missing.flags):
+        return
+    measure_invasion(run, face, missing)
     if not are_lost(run, face, missing, approach):
         return
 
@@ -101,7 +102,8 @@ def _choose_face(run: Run, face: Face, missing: Missing, negligible: float) -> b
             return False
     face.count = 0
     for i in range(n):
-        if leaving[i] or is_absent(run, i):
+        missing.flags[i] = leaving[i] or is_absent(run, i)
+        if missing.flags[i]:
             face.x[i] = 0.0
             missing.index[missing.count] = i
             missing.count += 1
@@ -170,11 +172,14 @@ def _spirals_in(run: Run, face: Face, found: Eigenvalues, approach: Approach) ->
 
 @compiled
 def _leave_unstable(job: Job, run: Run, face: Face, found: Eigenvalues, approach: Approach) -> None:
-    # A long implicit step would damp the instability.
-    if approach.distance < 1e-4:
-        run.max_step = 1.0 / modulus(found, 0)
     if _is_still(run, face, approach) and found.real[0] * run.closed.duration > 100.0:
-        report_failure(job, run, Regime.UNDECIDED.value, Reason.UNSTABLE_REST.value)
+        if run.nudged or run.oscillations == 0.0 or found.imag[0] == 0.0:
+            report_failure(job, run, Regime.UNDECIDED.value, Reason.UNSTABLE_REST.value)
+        else:  # it spiralled in while the focus was stable, and rounding has erased what was left
+            for a in range(face.count):
+                run.place.y[face.index[a]] *= 1.0 + _STILL * math.cos(a)
+            run.nudged = True
+            restart_windows(run)
     elif not run.jumped and abs(found.imag[0]) > 100.0 * found.real[0]:
         focus = new_focus()
         focus.rate, focus.frequency = found.real[0], abs(found.imag[0])

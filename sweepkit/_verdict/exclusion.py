@@ -7,11 +7,11 @@ import math
 
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.layout import Flags, Matrix, Vector, new_flags, new_indices, new_matrix, new_vector
+from sweepkit._kernel.linear import norm, solve
 from sweepkit._kernel.memory import Struct, on_stack
 from sweepkit._kernel.rates import linearise
 from sweepkit._verdict.face import Face, new_face, rate_at_rest, relax
 from sweepkit._verdict.invasion import Missing, add_traces, in_group, leads_group
-from sweepkit._verdict.linear import norm, solve
 from sweepkit._verdict.state import Run
 
 _OVERSHOOT = 2.0  # the survivors' offset may grow this much before it decays
@@ -47,8 +47,6 @@ def are_lost(run: Run, face: Face, missing: Missing, approach: Approach) -> bool
     present = 0
     for a in range(missing.count):
         i = missing.index[a]
-        if y[i] == 0.0 and face.rates[i] > 0.0 and run.threshold == 0.0:
-            return False  # the survivors will feed it
         if y[i] > 0.0:
             present += 1
             peak[i] = y[i] * math.exp(_regrowth(run, face, missing, approach, i))

@@ -6,6 +6,7 @@ from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.dormancy import add_phantoms, multiply
 from sweepkit._kernel.layout import Flags, new_flags, new_vector
 from sweepkit._kernel.rates import is_absent, true_value, unit, value_at
+from sweepkit._verdict.invasion import are_fed
 from sweepkit._verdict.regimes import Reason, Regime
 from sweepkit._verdict.report import report, report_lost, report_survivor
 from sweepkit._verdict.state import BATCHES, Job, Run
@@ -75,6 +76,7 @@ def judge_exponent(job: Job, run: Run) -> bool:
         dimensions -= lost[i]
         drifting |= fate == _DRIFTING
         restart |= fate == _GONE_TOO_LATE
+    drifting |= are_fed(run, run.place.y, lost)
     exponent.obstacle = Reason.SPECIES_DRIFTING.value if drifting or restart else Reason.WEAK_EXPONENT.value
     if restart:
         _restart(run)

@@ -7,9 +7,9 @@ import math
 
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.layout import Indices, Matrix, Vector, new_matrix, new_vector
+from sweepkit._kernel.linear import Factors, factor, norm, solve
 from sweepkit._kernel.memory import Struct, on_stack
 from sweepkit._kernel.rates import linearise
-from sweepkit._verdict.linear import Factors, factor, norm, solve
 from sweepkit._verdict.state import Run
 
 _ROUNDING = 1e-13

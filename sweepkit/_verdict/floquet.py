@@ -4,11 +4,11 @@ import math
 
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.layout import Indices, Matrix, Vector, new_vector
+from sweepkit._kernel.linear import Eigenvalues, eigenvalues, factor, modulus, new_factors, norm, solve
 from sweepkit._kernel.memory import Struct, on_stack
 from sweepkit._kernel.rates import position
-from sweepkit._verdict.linear import Eigenvalues, eigenvalues, factor, modulus, new_factors, norm, solve
 from sweepkit._verdict.recurrence import stretch
-from sweepkit._verdict.state import Job, Run
+from sweepkit._verdict.state import Run
 
 
 class ReturnMap(Struct):
@@ -29,7 +29,7 @@ new_return_map = on_stack(ReturnMap)
 
 
 @compiled
-def linearise_return(job: Job, run: Run, returned: ReturnMap) -> None:
+def linearise_return(run: Run, returned: ReturnMap) -> None:
     shot, flow = run.shot, new_vector()
     m = 0
     for i in range(run.equations.states):
@@ -48,7 +48,7 @@ def linearise_return(job: Job, run: Run, returned: ReturnMap) -> None:
     if run.forcing == 0.0:
         _project_on_section(run, returned, flow)
     returned.miss = norm(returned.gap, m)
-    eigenvalues(job.lapack_eigenvalues, returned.slope, m, returned.multipliers)
+    eigenvalues(run.equations.lapack, returned.slope, m, returned.multipliers)
     returned.radius = 0.0
     for k in range(m):
         size = modulus(returned.multipliers, k)

@@ -9,11 +9,7 @@ from typing import Annotated, Any
 
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.layout import Matrix, Vector, new_matrix, new_vector
-from sweepkit._kernel.memory import Struct, array, on_stack
-from sweepkit._kernel.rates import linearise
-from sweepkit._model.system import MAX_STATES
-from sweepkit._verdict.face import Face, displace, scale_block
-from sweepkit._verdict.linear import (
+from sweepkit._kernel.linear import (
     ComplexFactors,
     factor,
     new_complex_factors,
@@ -21,6 +17,10 @@ from sweepkit._verdict.linear import (
     norm,
     solve,
 )
+from sweepkit._kernel.memory import Struct, array, on_stack
+from sweepkit._kernel.rates import linearise
+from sweepkit._model.system import MAX_STATES
+from sweepkit._verdict.face import Face, displace, scale_block
 from sweepkit._verdict.state import Run
 
 _DIFFERENCE = 1e-4  # relative, for derivatives of the Jacobian

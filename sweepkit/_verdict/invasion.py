@@ -1,12 +1,12 @@
 """The growth rates, when rare, of the populations that an equilibrium leaves out."""
 
 from sweepkit._kernel.compiler import compiled
-from sweepkit._kernel.layout import Indices, Matrix, Vector, new_indices, new_vector
+from sweepkit._kernel.layout import Flags, Indices, Matrix, Vector, new_indices, new_matrix, new_vector
+from sweepkit._kernel.linear import eigenvalues_of_part, new_eigenvalues
 from sweepkit._kernel.memory import Struct, on_stack
 from sweepkit._kernel.rates import linearise
 from sweepkit._verdict.face import Face
-from sweepkit._verdict.linear import eigenvalues_of_part, new_eigenvalues
-from sweepkit._verdict.state import Job, Run
+from sweepkit._verdict.state import Run
 
 # Rates when rare are taken just inside the boundary, where a root or a ratio of densities is still defined.
 _RARE = 1e-60
@@ -16,6 +16,7 @@ _RAREST = 1e-140
 class Missing(Struct):
     count: int
     index: Indices
+    flags: Flags  # by state
     group: Indices  # by state, the bit set of those that it both feeds and is fed by
     invasion: Vector  # by state
     exponents: Vector  # the real parts of all their eigenvalues
@@ -28,7 +29,24 @@ new_missing = on_stack(Missing)
 
 
 @compiled
-def measure_invasion(job: Job, run: Run, face: Face, missing: Missing) -> None:
+def are_fed(run: Run, y: Vector, lost: Flags) -> bool:
+    """Whether anything flows into the lost populations at exactly 0. Any trickle keeps them alive."""
+    n, x, rates, jacobian = run.equations.states, new_vector(), new_vector(), new_matrix()
+    for i in range(n):
+        x[i] = 0.0 if lost[i] else y[i]
+    linearise(run, x, rates, jacobian)
+    for i in range(n):
+        if lost[i] and not (run.place.dead[i] and run.threshold > 0.0):
+            rounding = 0.0
+            for j in range(n):
+                rounding += 0.0 if lost[j] else 1e-13 * abs(jacobian[i, j] * x[j])
+            if rates[i] > rounding:
+                return True
+    return False
+
+
+@compiled
+def measure_invasion(run: Run, face: Face, missing: Missing) -> None:
     """A population's growth rate when rare is the leading eigenvalue of its group."""
     rates, found, members = new_vector(), new_eigenvalues(), new_indices()
     add_traces(run, face, missing, 1.0, missing.rare)
@@ -43,7 +61,7 @@ def measure_invasion(job: Job, run: Run, face: Face, missing: Missing) -> None:
             if in_group(missing, missing.index[a], i):
                 members[size] = i
                 size += 1
-        eigenvalues_of_part(job.lapack_eigenvalues, missing.jacobian, members, size, found)
+        eigenvalues_of_part(run.equations.lapack, missing.jacobian, members, size, found)
         for k in range(size):
             missing.exponents[done + k] = found.real[k]
             missing.invasion[members[k]] = found.real[0]

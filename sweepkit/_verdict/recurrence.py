@@ -4,8 +4,8 @@ import math
 
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.layout import Flags, Vector, new_matrix, new_vector
+from sweepkit._kernel.linear import norm
 from sweepkit._kernel.rates import linearise, position
-from sweepkit._verdict.linear import norm
 from sweepkit._verdict.state import Run
 
 NEAR_RETURN = 0.05  # of the oscillation's range

@@ -4,8 +4,8 @@ import math
 
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.layout import Vector
+from sweepkit._kernel.linear import sort_descending
 from sweepkit._kernel.rates import true_value
-from sweepkit._verdict.linear import sort_descending
 from sweepkit._verdict.regimes import Regime
 from sweepkit._verdict.state import Job, Run
 

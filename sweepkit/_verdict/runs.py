@@ -4,7 +4,6 @@ import math
 from functools import cache
 
 import numpy as np
-from numba.extending import get_cython_function_address
 
 from sweepkit._kernel.codegen import compile_equations
 from sweepkit._kernel.compiler import address_of
@@ -23,11 +22,6 @@ _BATCH_LENGTH = 36  # oscillations, so that chaos is measured over about a thous
 @cache
 def _watcher() -> int:
     return address_of(watch, Job, Run)
-
-
-@cache
-def _lapack_eigenvalues() -> int:
-    return int(get_cython_function_address("scipy.linalg.cython_lapack", "dgeev"))
 
 
 def prepare(system: System) -> None:
@@ -58,7 +52,6 @@ def classify_runs(
 
     job = Job.allocate()
     job["watcher"] = _watcher()
-    job["lapack_eigenvalues"] = _lapack_eigenvalues()
     job["tolerance"] = settings.tolerance
     job["threshold"] = settings.extinction_threshold or 0.0
     job["spectrum"] = settings.spectrum

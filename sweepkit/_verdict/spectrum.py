@@ -7,8 +7,8 @@ import math
 
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.layout import Vector, new_matrix, new_vector
+from sweepkit._kernel.linear import eigenvalues_of_part, modulus, new_eigenvalues, sort_descending
 from sweepkit._kernel.rates import fastest_rate, linearise, unit
-from sweepkit._verdict.linear import eigenvalues_of_part, modulus, new_eigenvalues, sort_descending
 from sweepkit._verdict.regimes import Regime
 from sweepkit._verdict.report import report_spectrum, slot
 from sweepkit._verdict.state import SPECTRUM, Job, Run
@@ -49,7 +49,7 @@ def start_spectrum(job: Job, run: Run, on_cycle: bool) -> None:
     spectrum.steps, spectrum.stretches = 0, -1
     run.span = spectrum.duration
     _orthonormalise(run)
-    _limit_step(job, run)
+    _limit_step(run)
     if spectrum.resolved == spectrum.count:
         _report(job, run)
 
@@ -59,7 +59,7 @@ def measure_spectrum(job: Job, run: Run) -> None:
     run.spectrum.steps += run.steps
     run.span -= run.advanced
     _orthonormalise(run)
-    _limit_step(job, run)
+    _limit_step(run)
     if run.failure or run.died or run.spectrum.steps > job.budget or (run.arrived and _end_stretch(job, run)):
         _report(job, run)
 
@@ -117,7 +117,7 @@ def _dot(a: Vector, b: Vector, n: int) -> float:
 
 
 @compiled
-def _limit_step(job: Job, run: Run) -> None:
+def _limit_step(run: Run) -> None:
     """Resolve every direction or, in a stiff run, all but the last, whose exponent the trace then gives."""
     spectrum, m = run.spectrum, run.spectrum.count
     rates, jacobian, trace = new_vector(), new_matrix(), 0.0
@@ -127,7 +127,7 @@ def _limit_step(job: Job, run: Run) -> None:
         found, sizes = new_eigenvalues(), new_vector()
         for a in range(m):
             trace += jacobian[spectrum.index[a], spectrum.index[a]]
-        eigenvalues_of_part(job.lapack_eigenvalues, jacobian, spectrum.index, m, found)
+        eigenvalues_of_part(run.equations.lapack, jacobian, spectrum.index, m, found)
         for a in range(m):
             sizes[a] = modulus(found, a)
         sort_descending(sizes, m)

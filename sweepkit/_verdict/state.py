@@ -20,7 +20,6 @@ class Job(Task):
     budget: int  # steps for each run
     batch_length: float  # oscillations in each batch of an exponent, at first
     spectrum: bool
-    lapack_eigenvalues: int  # the address of dgeev
     forcing_periods: Floats
     results: Results
 
@@ -131,6 +130,7 @@ class Run(Orbit):
     widest: int  # the state that had it
     persistence: float  # its ratio to the one before
     jumped: bool  # to the small cycle round a focus
+    nudged: bool  # off a focus that lost its stability
     pausing: bool  # on the way to the next strobe
     may_close: bool  # the last attempt at a cycle failed, yet did not look like a torus
     growth_streak: int

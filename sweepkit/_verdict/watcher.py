@@ -49,7 +49,7 @@ def _begin(job: Job, run: Run) -> None:
     run.forcing = job.forcing_periods[run.index]
     run.spent = 0
     run.oscillations = run.total_growth = run.early_size = run.record_size = 0.0
-    run.may_close = run.jumped = run.exponent.measuring = run.pausing = False
+    run.may_close = run.nudged = run.jumped = run.exponent.measuring = run.pausing = False
     run.exponent.obstacle = Reason.STILL_SETTLING.value
     for i in range(run.equations.states):
         run.phantom[i] = False

@@ -145,3 +145,9 @@ def test_stiffness_changes_neither_chaos_nor_a_torus():
         {"x": "y", "y": "m*(1 - x^2)*y - x"} | rotor, [2, 0, 1, 0], m=1e5, settings={"effort": 0.25}
     )
     assert relaxing.regime in ("quasiperiodic", "undecided")
+
+
+def test_no_run_hops_over_a_pole():
+    ds = sk.sweep("cannibalism", {"a3": np.linspace(0.4, 1, 300)})
+    assert (ds.regime == 8).all()
+    assert (ds.reason == 2).all()

@@ -275,3 +275,15 @@ def test_a_sharp_relaxation_cycle_in_three_states_is_not_chaos(stiffness):
         "periodic",
         approx((3 - 2 * math.log(2)) * stiffness, rel=1e-4),
     )
+
+
+@pytest.mark.parametrize("d", [0.06668, 0.06675, 0.06679])
+def test_slow_passage_through_a_hopf_point_does_not_stick_to_the_unstable_focus(d):
+    equations = {"R": "R*(1 - R/5 - x/(1 + R) - 0.1*y)", "x": "x*(R/(1 + R) - 0.4)", "y": "y*(0.1*R - d)"}
+    verdict = judge(equations, [1, 0.5, 0.1], d=d)
+    assert (verdict.regime, verdict.persistent) == ("periodic", True)
+
+
+def test_a_focus_that_slowly_loses_its_stability_gives_way_to_its_cycle():
+    drifting = {"x": "x*(1 - x/(2 + 4*m)) - x*y/(1 + x)", "y": "y*(x/(1 + x) - 0.5)", "m": "1e-4*(0.5 - m)"}
+    assert judge(drifting, [1, 1, 0.01]).period == approx(judge(ROSENZWEIG, [1, 1], K=4, d=0.5).period)

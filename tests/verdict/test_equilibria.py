@@ -250,3 +250,11 @@ def test_a_closed_population_loses_its_infection(contact):
 def test_a_centre_manifold_in_two_states():
     verdict = judge({"x": "y^2 - x^3", "y": "x^2 - y"}, [0.3, 0.3], populations=False)
     assert (verdict.regime, verdict.final) == ("equilibrium", approx({"x": 0, "y": 0}, abs=1e-9))
+
+
+@pytest.mark.parametrize("inflow", [1e-3, 1e-6, 1e-20, 1e-100])
+def test_any_trickle_of_immigrants_keeps_a_species_alive(inflow):
+    verdict = judge({"x": "x*(1 - x - 2*y) + b", "y": "y*(1 - y - 2*x)"}, [0.3, 0.9], b=inflow)
+    assert (verdict.regime, verdict.final["x"]) == ("coexistence", approx(inflow, rel=1e-2, abs=0))
+    on_cycle = judge(ROSENZWEIG | {"z": "b*x - z"}, [1, 1, 1], K=5, d=0.5, b=inflow)
+    assert on_cycle.average["z"] == approx(inflow * on_cycle.average["x"], rel=1e-4, abs=0)
