@@ -132,7 +132,6 @@ def _kill(orbit: Orbit, i: int) -> None:
         wake(orbit, place.leader[i])
     multiply(orbit, i, 0.0)
     place.dead[i] = orbit.died = True
-    place.step = max(place.step, orbit.tolerance * orbit.age)
 
 
 @compiled

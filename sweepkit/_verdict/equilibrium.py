@@ -35,11 +35,13 @@ _NEAR = 0.15  # relative; a population that Newton would cut by more is taken to
 _NEUTRAL = 1e-11  # a real part this small, relative to the largest eigenvalue, is 0
 _RINGING = 4.0  # |eigenvalue| / |real part| above which a focus is weakly damped
 _STILL = 1e-7
+_CREEP = 1e-6  # rounding error adds up along a line of equilibria
 
 
 @compiled
 def look_for_equilibrium(job: Job, run: Run) -> None:
     face, missing, found, approach = new_face(), new_missing(), new_eigenvalues(), new_approach()
+    since, run.resting_since = run.resting_since, math.inf
     # On a line of equilibria Newton cannot tell a species' decline from a move along the line.
     chosen = _choose_face(run, face, missing, 0.0) or _choose_face(run, face, missing, _STILL)
     if not (chosen and relax(run, face, _NEAR)):
@@ -63,11 +65,13 @@ def look_for_equilibrium(job: Job, run: Run) -> None:
         return
 
     neutral = _NEUTRAL * approach.fastest
+    if approach.distance + approach.push < _STILL:
+        _note_rest(run, face, since)
     if not approach.decay >= -neutral:
         _leave_unstable(job, run, face, found, approach)
     elif (
         (approach.decay > neutral and _in_linear_regime(run, face, found, approach))
-        or _is_still(run, face, approach)
+        or run.resting_since < 0.9 * run.age  # the evidence where eigenvalues are 0
         or _spirals_in(run, face, found, approach)
     ):
         _report(job, run, face, missing, found, neutral)
@@ -114,6 +118,18 @@ def _choose_face(run: Run, face: Face, missing: Missing, negligible: float) -> b
 
 
 @compiled
+def _note_rest(run: Run, face: Face, since: float) -> None:
+    """The rest goes on unless the run has crept away: near a line of equilibria, one is always close."""
+    crept = since == math.inf
+    for a in range(face.count):
+        i = face.index[a]
+        crept |= not abs(run.place.y[i] - run.resting_at[i]) < _CREEP * face.unit[i]
+    run.resting_since = run.age if crept else since
+    if crept:
+        run.resting_at = run.place.y
+
+
+@compiled
 def _in_linear_regime(run: Run, face: Face, found: Eigenvalues, approach: Approach) -> bool:
     """Whether the nonlinear terms are too weak to undo the damping, here and where the run goes next."""
     ringing = 1.0
@@ -138,19 +154,6 @@ def _in_linear_regime(run: Run, face: Face, found: Eigenvalues, approach: Approa
 
 
 @compiled
-def _is_still(run: Run, face: Face, approach: Approach) -> bool:
-    """Whether the run has sat on the point for much of its life: the evidence where eigenvalues are 0."""
-    if approach.distance + approach.push > 10.0 * _STILL or run.closed.duration == 0.0:
-        return False
-    for a in range(face.count):
-        i = face.index[a]
-        extent = run.closed.high[i] - run.closed.low[i]
-        if not extent <= (_STILL if run.equations.population[i] else _STILL * face.unit[i]):
-            return False
-    return run.closed.duration + run.window.duration > 0.1 * run.age
-
-
-@compiled
 def _is_lone_focus(run: Run, face: Face, found: Eigenvalues, approach: Approach) -> bool:
     """Whether one weakly damped pair is all that is left of the approach."""
     if face.count < 2 or not run.equations.smooth or approach.push > 0.2 * approach.distance:
@@ -172,7 +175,7 @@ def _spirals_in(run: Run, face: Face, found: Eigenvalues, approach: Approach) ->
 
 @compiled
 def _leave_unstable(job: Job, run: Run, face: Face, found: Eigenvalues, approach: Approach) -> None:
-    if _is_still(run, face, approach) and found.real[0] * run.closed.duration > 100.0:
+    if found.real[0] * (run.age - run.resting_since) > 100.0:
         if run.nudged or run.oscillations == 0.0 or found.imag[0] == 0.0:
             report_failure(job, run, Regime.UNDECIDED.value, Reason.UNSTABLE_REST.value)
         else:  # it spiralled in while the focus was stable, and rounding has erased what was left

@@ -21,6 +21,7 @@ _LEAST_GROWTH = 25.0  # e-folds; shear on a torus gives only the logarithm of th
 _TORUS_LENGTH = 4.0  # times the length that chaos needs
 _NEGLIGIBLE = math.log(1e-8)
 _PROBE = 1e-4
+_LEAST_RANGE = 1e-4  # relative; smaller motion may be rounding error on a line of equilibria
 
 _STEADY, _LOST, _DRIFTING, _GONE_TOO_LATE = range(4)
 _NOT_PROBED, _PROBED, _RECOVERS = range(3)
@@ -91,7 +92,12 @@ def judge_exponent(job: Job, run: Run) -> bool:
     chaotic = rate > max(_STANDARD_ERRORS * error, _LEAST_GROWTH / duration) and still_growing
     long_enough = exponent.batch_length >= _TORUS_LENGTH * job.batch_length
     planar = dimensions <= 2 and run.forcing == 0.0  # where any growth is the integrator's own noise
-    if drifting or planar or not (chaotic or (long_enough and _is_torus(run, lost))):
+    if (
+        drifting
+        or planar
+        or run.amplitude < _LEAST_RANGE
+        or not (chaotic or (long_enough and _is_torus(run, lost)))
+    ):
         _merge_batches(run)
         return False
 

@@ -130,6 +130,7 @@ class Run(Orbit):
     widest: int  # the state that had it
     persistence: float  # its ratio to the one before
     jumped: bool  # to the small cycle round a focus
+    resting_since: float  # the age from which every look found the run on an equilibrium
     nudged: bool  # off a focus that lost its stability
     pausing: bool  # on the way to the next strobe
     may_close: bool  # the last attempt at a cycle failed, yet did not look like a torus
@@ -139,6 +140,7 @@ class Run(Orbit):
     early_size: float
     window_growth: float  # of the tangent
     total_growth: float
+    resting_at: Vector
     fading: Flags
     phantom: Flags
     scale: Vector  # the change in each state's position that counts as 100% of the oscillation

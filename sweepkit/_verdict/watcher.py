@@ -66,13 +66,13 @@ def _apply_rules(job: Job, run: Run) -> None:
         note_returns(run)
     judgement_due = run.exponent.measuring and measure_exponent(run)
     look_for_heteroclinic(job, run)
-    if run.forcing == 0.0 and run.watched >= run.next_look and not run.finished:
+    outgrown = run.closed.duration > 0.0 and run.window.duration > 0.999 * run.age  # by ever longer steps
+    if run.forcing == 0.0 and (run.watched >= run.next_look or outgrown) and not run.finished:
         run.next_look = run.watched + run.watched // 8
         look_for_equilibrium(job, run)
     if run.finished:
         return
 
-    outgrown = run.closed.duration > 0.0 and run.window.duration > 0.999 * run.age  # by ever longer steps
     window_due = run.watched >= run.next_window or outgrown
     if (judgement_due or window_due) and _is_on_strobe(run):
         if judgement_due and judge_exponent(job, run):

@@ -54,7 +54,7 @@ def position_unit(run: Run, i: int) -> float:
 @compiled
 def restart_windows(run: Run) -> None:
     run.watched = run.growth_streak = 0
-    run.next_look = 0
+    run.next_look, run.resting_since = 0, math.inf
     run.next_window = _SHORTEST_WINDOW
     run.amplitude = run.growth_gain = run.window_growth = run.closed.duration = 0.0
     run.recurrence.searching = False

@@ -258,3 +258,16 @@ def test_any_trickle_of_immigrants_keeps_a_species_alive(inflow):
     assert (verdict.regime, verdict.final["x"]) == ("coexistence", approx(inflow, rel=1e-2, abs=0))
     on_cycle = judge(ROSENZWEIG | {"z": "b*x - z"}, [1, 1, 1], K=5, d=0.5, b=inflow)
     assert on_cycle.average["z"] == approx(inflow * on_cycle.average["x"], rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize(("death", "nutrient"), [(0.2034, 1), (0.2041, 1), (0.2, 0.1112), (0.2, 0.1115)])
+def test_slow_rates_on_a_conserved_level(death, nutrient):
+    uptake, grazing = "N*P/(0.1 + N)", "P*Z/(1 + P)"
+    equations = {
+        "N": f"0.1*P + d*Z + 1.4*{grazing} - {uptake}",
+        "P": f"{uptake} - 0.1*P - 2*{grazing}",
+        "Z": f"0.6*{grazing} - d*Z",
+    }
+    verdict = judge(equations, [nutrient, 0.3, 0.1], d=death)
+    assert (verdict.regime, verdict.final["P"]) == ("coexistence", approx(death / (0.6 - death)))
+    assert sum(verdict.final.values()) == approx(nutrient + 0.4, rel=1e-6)
