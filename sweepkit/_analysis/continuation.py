@@ -135,6 +135,9 @@ class Tracker:
         jacobian = field.reduced_jacobian(y, p)
         with np.errstate(all="ignore"):
             inside = _eigenvalues((y**field.orders)[:, :, None] * jacobian, present)
+        # A conserved total's eigenvalue is 0 only up to rounding, which grows as a second one nears 0.
+        others = np.argsort(abs(inside), axis=1)[:, len(self.laws) :]
+        inside = np.take_along_axis(inside, others, axis=1) if others.size else inside
         unstable = inside.real.max(axis=1) > 1e-14 * abs(inside).max(axis=1)
         reduced, size = field.reduced_with_size(y, p)
         waiting = possible & ~present

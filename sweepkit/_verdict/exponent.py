@@ -91,13 +91,9 @@ def judge_exponent(job: Job, run: Run) -> bool:
     still_growing = _rate(run, BATCHES - _FIRST, BATCHES) > 0.25 * rate
     chaotic = rate > max(_STANDARD_ERRORS * error, _LEAST_GROWTH / duration) and still_growing
     long_enough = exponent.batch_length >= _TORUS_LENGTH * job.batch_length
-    planar = dimensions <= 2 and run.forcing == 0.0  # where any growth is the integrator's own noise
-    if (
-        drifting
-        or planar
-        or run.amplitude < _LEAST_RANGE
-        or not (chaotic or (long_enough and _is_torus(run, lost)))
-    ):
+    planar = dimensions <= 2 and run.forcing == 0.0  # no chaos and no torus fits in a plane
+    noise = planar or run.amplitude < _LEAST_RANGE
+    if drifting or noise or not (chaotic or (long_enough and _is_torus(run, lost))):
         _merge_batches(run)
         return False
 
