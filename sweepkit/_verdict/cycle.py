@@ -181,6 +181,9 @@ def _correct(run: Run, returned: ReturnMap, correction: Vector) -> int:
         returned.miss < noise and size < 0.2 * _REACH
     )
     shrinking = converged or size < 0.75 * shot.correction or shot.passes <= 2
+    # In a narrow window the multipliers change over the last correction, so a shorter period is retried.
+    if shot.divisor and returned.radius >= 1.0 and shot.passes < 3:
+        converged = False
     stable = returned.radius < 1.0 or (shot.divisor and not converged)
     shot.moved, shot.correction = shot.moved + size, size
     for a in range(returned.count):

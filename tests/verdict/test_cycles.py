@@ -287,3 +287,12 @@ def test_slow_passage_through_a_hopf_point_does_not_stick_to_the_unstable_focus(
 def test_a_focus_that_slowly_loses_its_stability_gives_way_to_its_cycle():
     drifting = {"x": "x*(1 - x/(2 + 4*m)) - x*y/(1 + x)", "y": "y*(x/(1 + x) - 0.5)", "m": "1e-4*(0.5 - m)"}
     assert judge(drifting, [1, 1, 0.01]).period == approx(judge(ROSENZWEIG, [1, 1], K=4, d=0.5).period)
+
+
+def test_the_least_period_in_a_window_a_millionth_wide():
+    values = [4.796890987246528, 3.460243533350138, 0.1111366950772481]
+    values += [2.6320736673273863, 0.47450515619236494, 0.00984009726811129]
+    hastings = sk.load_model("hastings_powell")
+    start = {"x": 0.3820987489087352, "y": 0.005785706352844712, "z": 15.938643711552567}
+    verdict = sk.classify(hastings, dict(zip(hastings.parameters, values, strict=True)), start)
+    assert (verdict.regime, verdict.period) == ("periodic", approx(1424.2594, rel=1e-6))
