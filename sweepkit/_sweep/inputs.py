@@ -13,8 +13,6 @@ from sweepkit._model.model import Model
 from sweepkit._model.names import brief
 from sweepkit._model.values import as_mapping, check_starts, initial_vector, parameter_vector, resolve_name
 
-known_name = resolve_name
-
 
 def as_model(model: Any) -> Model:
     if isinstance(model, str | os.PathLike):
