@@ -1,6 +1,6 @@
 """Compile a model's rates and derivatives: the only code that differs from one model to the next."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy
@@ -18,7 +18,8 @@ from sweepkit._kernel.values import DOUBLE, INT64, Value
 from sweepkit._kernel.writing import POINTER, Function, ModelModule
 from sweepkit._model.system import MAX_STATES, TIME, System
 
-_ENTRIES = ("prepare", "linearise", "rates", "tangent_rates")
+_LANE_ENTRIES = {"rates": False, "tangent_rates": True}  # whether each takes the tangents
+_ENTRIES = ("prepare", "linearise", *_LANE_ENTRIES)
 _JUMPING = (Relational, sympy.sign, sympy.floor, sympy.Mod, sympy.atan2)
 _KINKED = (sympy.Abs, sympy.Min, sympy.Max)
 
@@ -28,7 +29,9 @@ def _write_linearise(owner: ModelModule) -> None:
     code = Function(owner, "linearise", [POINTER, POINTER, DOUBLE, POINTER, POINTER], None)
     y, constants, time, rates, jacobian = code.function.args
     value = code.emitter(
-        [code.load(y, i) for i in range(len(system.states))], Value(code.builder, time), constants
+        [code.load(y, i) for i in range(len(system.states))],
+        Value(code.builder, time),
+        partial(code.load, constants),
     )
     for i, rate in enumerate(system.rates):
         code.store(rates, i, value(rate))
@@ -57,15 +60,18 @@ def _write_prepare(owner: ModelModule) -> None:
 @global_compiler_lock
 def build_library(system: System, name: str) -> Compiled:
     owner = ModelModule(system, name)
-    write_rates(owner, "rates", with_tangent=False)
-    write_rates(owner, "tangent_rates", with_tangent=True)
+    widths = {
+        f"{entry}_width": write_rates(owner, entry, tangents) for entry, tangents in _LANE_ENTRIES.items()
+    }
     _write_linearise(owner)
     _write_prepare(owner)
     library = code_generator().create_library(name)
     library.enable_object_caching()
     library.add_ir_module(owner.module)
     library.finalize()
-    return library, {entry: f"{name}_{entry}" for entry in _ENTRIES} | {"constants": len(owner.constants)}
+    return library, {entry: f"{name}_{entry}" for entry in _ENTRIES} | {
+        "constants": len(owner.constants)
+    } | widths
 
 
 @lru_cache(maxsize=256)
@@ -73,8 +79,11 @@ def compile_equations(system: System) -> np.ndarray:
     """The `Equations` struct of a model. Keep it alive for as long as compiled code holds its address."""
     content = sympy.srepr((system.rates, system.populations, len(system.parameters)), order="none")
     equations = Equations.allocate()
-    for field, value in entry_points("model", content, lambda name: build_library(system, name)).items():
-        equations[field] = value
+    found = entry_points("model", content, lambda name: build_library(system, name))
+    for field in ("prepare", "linearise", "constants"):
+        equations[field] = found[field]
+    for entry in _LANE_ENTRIES:
+        equations[entry] = found[entry], found[f"{entry}_width"]
     equations["lapack"] = get_cython_function_address("scipy.linalg.cython_lapack", "dgeev")
     equations["states"] = len(system.states)
     equations["parameters"] = len(system.parameters)

@@ -5,6 +5,7 @@ The driver knows no model and no verdict. It calls a watcher, by address, at the
 
 import ctypes
 import threading
+from collections.abc import Callable
 from functools import cache
 from typing import Annotated, Any
 
@@ -13,19 +14,23 @@ import numpy as np
 from sweepkit._kernel.burst import burst
 from sweepkit._kernel.codegen import compile_equations
 from sweepkit._kernel.compiler import address_of, compiled
+from sweepkit._kernel.explicit import RELATIVE_WEIGHTS
 from sweepkit._kernel.layout import MAX_BURST, Bank, Equations, Floats, Orbit
-from sweepkit._kernel.memory import Array, Pointer, Struct, array, call
+from sweepkit._kernel.memory import Array, Pointer, Struct, array, call, claim
 from sweepkit._kernel.transfer import clear, load, unload
-from sweepkit._kernel.upkeep import begin, upkeep
+from sweepkit._kernel.upkeep import begin, has_met_stiffness, upkeep
 from sweepkit._kernel.width import LANES
 from sweepkit._model.system import System
 
 # A gear is explicit or implicit steps with one of these loads, and has its own length of burst.
-_PLAIN, _ONE_TANGENT, _MANY_TANGENTS, _BRIEF = range(4)
-_BURST_STEPS = np.array([32, MAX_BURST, 32, 8])
+_PLAIN, _ONE_TANGENT, _MANY_TANGENTS, _BRIEF, _SEASONED = range(5)
+_BURST_STEPS = np.array([32, MAX_BURST, 32, 8, MAX_BURST])
 _GEARS = 2 * len(_BURST_STEPS)
+_EARLY_BURSTS = 16  # after these, a look at the run is worth less than it costs
 # With this many runs under way, some gear can fill every lane.
 _UNDER_WAY = _GEARS * LANES
+
+Share = Callable[[Callable[[], None]], None]
 
 
 class Task(Struct):
@@ -40,6 +45,7 @@ class Task(Struct):
     initial: Floats
     start_times: Floats
     cancelled: Annotated[Any, Pointer(Array(bool))]
+    claimed: Annotated[Any, array(int, 1)]  # runs, by all the threads that drive this task
 
 
 class _Queue(Struct):
@@ -56,18 +62,19 @@ class _Engine(Struct):
 def drive(task: Task, engine: _Engine) -> None:
     engine.bank.equations = task.equations
     engine.bank.states = task.equations.states
-    started = 0
+    unclaimed = True
     while not task.cancelled[0]:
         gear = 0
         for other in range(1, _GEARS):
             if engine.waiting[other].length >= engine.waiting[gear].length:
                 gear = other
         waiting = engine.waiting[gear].length
-        if waiting < LANES and started < task.runs:
-            for index in range(started, min(started + LANES - waiting, task.runs)):
-                if engine.spare.length:
-                    _start(task, engine, index)
-                    started += 1
+        if waiting < LANES and unclaimed:
+            wanted = min(LANES - waiting, engine.spare.length)
+            first = claim(task.claimed, wanted)
+            for index in range(first, min(first + wanted, task.runs)):
+                _start(task, engine, index)
+            unclaimed = first + wanted < task.runs
         elif waiting:
             _advance(task, engine, gear)
         else:
@@ -99,9 +106,9 @@ def _advance(task: Task, engine: _Engine, gear: int) -> None:
         vectors = max(vectors, queue.orbits[queue.length + lane].vectors)
     clear(bank, vectors)
     for lane in range(occupied):
-        load(bank, lane, queue.orbits[queue.length + lane])
+        load(bank, queue.orbits[queue.length + lane])
     steps = _BURST_STEPS[gear // 2]
-    burst(bank, steps, occupied, gear % 2 == 1)
+    burst(bank, steps, gear % 2 == 1)
     for lane in range(occupied):
         orbit = bank.orbits[lane]
         unload(bank, lane, orbit)
@@ -114,10 +121,18 @@ def _advance(task: Task, engine: _Engine, gear: int) -> None:
 @compiled
 def _hand_over(task: Task, engine: _Engine, orbit: Orbit) -> None:
     call(task.watcher, task, orbit)
-    cargo = _BRIEF if orbit.brief else min(orbit.vectors, _MANY_TANGENTS)
-    queue = engine.spare if orbit.finished else engine.waiting[2 * cargo + orbit.place.implicit]
+    queue = engine.spare if orbit.finished else engine.waiting[2 * _cargo(orbit) + orbit.place.implicit]
     queue.orbits[queue.length] = orbit
     queue.length += 1
+
+
+@compiled
+def _cargo(orbit: Orbit) -> int:
+    if orbit.brief:
+        return _BRIEF
+    if orbit.vectors:
+        return min(orbit.vectors, _MANY_TANGENTS)
+    return _SEASONED if orbit.bursts >= _EARLY_BURSTS and not has_met_stiffness(orbit) else _PLAIN
 
 
 @cache
@@ -139,6 +154,7 @@ def _workspace(orbit_kind: type[Orbit]) -> tuple[np.ndarray, np.ndarray]:
         engine["spare"]["orbits"] = [orbit.ctypes.data for orbit in orbits]
         engine["spare"]["length"] = _UNDER_WAY
         engine["waiting"]["length"] = 0
+        engine["bank"]["weights"] = RELATIVE_WEIGHTS.ctypes.data
     return engine, orbits
 
 
@@ -151,8 +167,12 @@ def run_task(
     *,
     start_times: np.ndarray | float = 0.0,
     cancel: np.ndarray | None = None,
+    share: Share | None = None,
 ) -> None:
-    """Integrate one run for each row of `parameters` and `initial`. The watcher's fields are already set."""
+    """Integrate one run for each row of `parameters` and `initial`. The watcher's fields are already set.
+
+    `share` is given the work, to do it on as many threads at once as it likes.
+    """
     runs = len(initial)
     inputs = {
         "equations": compile_equations(system),
@@ -165,6 +185,13 @@ def run_task(
     }
     for field, values in inputs.items():
         task[field] = values.ctypes.data
-    task["runs"] = runs
-    engine, _ = _workspace(orbit_kind)
-    compile_driver()(task.ctypes.data, engine.ctypes.data)
+    task["runs"], task["claimed"] = runs, 0
+
+    def work() -> None:
+        engine, _ = _workspace(orbit_kind)
+        compile_driver()(task.ctypes.data, engine.ctypes.data)
+
+    if share and runs > LANES:
+        share(work)
+    else:
+        work()

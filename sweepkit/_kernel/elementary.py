@@ -175,14 +175,11 @@ def lane_by_lane(name: str, x: Value) -> Value:
     return Value(builder, result)
 
 
-def rough_power(x: Value, exponent: Value) -> Value:
-    """x^exponent to about 1%, kept within 0.2 and 7: a step-size factor at a fraction of `pow`'s cost.
+def rough_inverse(x: Value, halvings: int = 0) -> Value:
+    """1 / x, with its square root taken `halvings` times, and up to an eighth too large. NaN counts as huge.
 
-    NaN counts as very large.
+    It takes no multiplier: a positive double's bits, read as a whole number, are nearly its logarithm.
     """
-    # A double's bits, read as a whole number, are its logarithm to within 0.09.
-    log2 = ((abs(x).bits() >> 12) | x.like(2.0**52).bits()).from_bits() * 2.0**-40 - (4096 + 1023 - 0.04)
-    z = minimum(maximum(log2 * exponent * (math.log(2) / 4), -0.42), 0.49)
-    root = (z * 0.5 + 1.0) * z + 1.0
-    square = root * root
-    return square * square
+    one, logarithm = 1023 << 52, x.bits() >> halvings
+    negated = x.builder.sub(logarithm.like(one + (one >> halvings)).raw, logarithm.raw)
+    return Value(x.builder, negated).from_bits()

@@ -62,7 +62,7 @@ def _path(bank: Bank, lane: int, i: int, step: float) -> Cubic:
         return _hermite(start, end, step * start_rate, step * end_rate)
     if start == 0.0 or end == 0.0:
         return math.log(end), 0.0, 0.0, 0.0
-    shift = bank.shift[i, lane]
+    shift = bank.state[i].shift[lane]
     offset = bank.orbits[lane].place.offset[i] + shift * bank.time[lane]
     return _hermite(
         math.log(start) + offset,
@@ -81,8 +81,8 @@ def cross(bank: Bank, lane: int, step: float, before: float, after: float) -> fl
     section = bank.orbits[lane].section
     start_slope = end_slope = bank.strobed[lane]
     for i in range(bank.states):
-        start_slope += bank.normal[i, lane] * bank.work[i, 0, lane]
-        end_slope += bank.normal[i, lane] * bank.work[i, END_RATE, lane]
+        start_slope += bank.state[i].normal[lane] * bank.work[i, 0, lane]
+        end_slope += bank.state[i].normal[lane] * bank.work[i, END_RATE, lane]
     fraction = _root(_hermite(before, after, step * start_slope, step * end_slope))
     time = bank.time[lane] + fraction * step
 

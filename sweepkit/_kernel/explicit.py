@@ -2,59 +2,83 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.lanes import Lanes, spread, weighted_sum
-from sweepkit._kernel.layout import CURRENT, POINT, Bank
+from sweepkit._kernel.layout import CURRENT, END_RATE, POINT, Bank
 from sweepkit._kernel.rates import error_weight, evaluate
 from sweepkit._kernel.tableau import ERROR_3, ERROR_5, NODES, STAGES, WEIGHTS
 
-EXPLICIT_ORDER = 8
 # Loose, and only there to keep tangents stable: a state that rests exactly on a saddle allows any step.
 _TANGENT_TOLERANCE = 1e-3
 
+# Each sum is taken relative to its first weight, which joins the step and saves a multiplication a row.
+_SUMS = np.vstack([WEIGHTS[1:], ERROR_5, WEIGHTS[STAGES] - ERROR_3])
+_UNIT_5, _UNIT_3 = _SUMS[-2:, 0]
+RELATIVE_WEIGHTS = _SUMS / _SUMS[:, :1]
+*_SLOPES, _error_5, _slope_3 = (weighted_sum(RELATIVE_WEIGHTS, line) for line in range(STAGES + 2))
+
 
 @compiled
-def _no_stages(bank: Bank, step: Lanes) -> None:
+def _no_stages(bank: Bank) -> None:
     pass
 
 
-def _stages_up_to(stage: int) -> Callable[[Bank, Lanes], None]:
-    """Each stage is a function of its own, so that its weights are constants and its zeros cost nothing."""
-    earlier_stages = _stages_up_to(stage - 1) if stage > 1 else _no_stages
-    slope, node = weighted_sum(WEIGHTS[stage]), NODES[stage]
+def _up_to_point(stage: int) -> Callable[[Bank], None]:
+    """Each stage is a function of its own, so that its sum is unrolled and its zeros cost nothing."""
+    earlier_stages = _up_to_point(stage - 1) if stage > 1 else _no_stages
+    unit, slope, last_node = WEIGHTS[stage, 0], _SLOPES[stage - 1], NODES[stage - 1]
 
     @compiled
-    def stages(bank: Bank, step: Lanes) -> None:
-        earlier_stages(bank, step)
+    def stages(bank: Bank) -> None:
+        earlier_stages(bank)
+        if stage > 1:
+            evaluate(bank, stage - 1, last_node)
+        step, weights = unit * bank.trial[...], bank.weights
         for r in range(bank.rows):
             row = bank.work[r]
-            row[POINT, ...] = row[CURRENT, ...] + step * slope(row)
-        evaluate(bank, stage, node * step)
+            row[POINT, ...] = row[CURRENT, ...] + step * slope(row, weights)
 
     return stages
 
 
-_all_stages = _stages_up_to(STAGES)
-_error_5, _error_3 = weighted_sum(ERROR_5), weighted_sum(ERROR_3)
+_up_to_end = _up_to_point(STAGES)
 
 
 @compiled
-def explicit_trial(bank: Bank, step: Lanes) -> Lanes:
-    """Leaves the step's end in POINT and its rate in END_RATE. Returns the squared relative error."""
-    _all_stages(bank, step)
-    fifth = third = tangent_error = tangent_size = spread(0.0)
+def explicit_trial(bank: Bank) -> Lanes:
+    """Leaves the step's end in POINT and its rate in END_RATE. Returns the squared error, 1 at tolerance."""
+    _up_to_end(bank)
+    error = _state_error(bank)
+    if bank.vectors:
+        error += _tangent_error(bank)
+    evaluate(bank, END_RATE, 1.0)  # last, so that it runs while the step's verdict is worked out
+    return error
+
+
+@compiled
+def _state_error(bank: Bank) -> Lanes:
+    step_5, step_3, weights = _UNIT_5 * bank.trial[...], _UNIT_3 * bank.trial[...], bank.weights
+    fifth = third = spread(0.0)
     for i in range(bank.states):
-        weight = step * error_weight(bank, i, step)
-        error_5, error_3 = weight * _error_5(bank.work[i]), weight * _error_3(bank.work[i])
+        row, weight = bank.work[i], error_weight(bank, i)
+        error_5 = step_5 * weight * _error_5(row, weights)
+        error_3 = weight * (row[POINT, ...] - row[CURRENT, ...] - step_3 * _slope_3(row, weights))
         fifth += error_5 * error_5
         third += error_3 * error_3
+    return fifth * bank.error_scale[...] * (fifth / (fifth + 1e-300 + 0.01 * third))
+
+
+@compiled
+def _tangent_error(bank: Bank) -> Lanes:
+    step, weights = _UNIT_5 * bank.trial[...], bank.weights
+    errors = sizes = spread(0.0)
+    for i in range(bank.states):
+        weight = error_weight(bank, i)
         for j in range(bank.vectors):
-            r = (j + 1) * bank.states + i
-            error, size = weight * _error_5(bank.work[r]), weight * bank.work[r, CURRENT, ...]
-            tangent_error += error * error
-            tangent_size += size * size
-    total = fifth * fifth / ((fifth + 0.01 * third + 1e-300) * bank.states)
-    if bank.vectors:
-        allowance = bank.tolerance[...] * step * (1.0 / _TANGENT_TOLERANCE)
-        total += tangent_error * allowance * allowance / (tangent_size + 1e-300)
-    return total
+            row = bank.work[(j + 1) * bank.states + i]
+            error, size = step * weight * _error_5(row, weights), weight * row[CURRENT, ...]
+            errors += error * error
+            sizes += size * size
+    return errors / (sizes * _TANGENT_TOLERANCE**2 + 1e-300)

@@ -1,7 +1,7 @@
 """Emit SymPy expressions as LLVM instructions, each subexpression once."""
 
 import operator
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import cache, partial, reduce
 from itertools import accumulate
 from typing import Any
@@ -10,6 +10,7 @@ import sympy
 from sympy import Basic, S
 
 from sweepkit._kernel import elementary
+from sweepkit._kernel.sharing import Sharing, inverse_of, is_quotient, pair_of
 from sweepkit._kernel.values import Value, maximum, minimum, where
 
 # Stands in for a denominator of exactly 0, so that a ratio of absent populations is 0 and not NaN.
@@ -71,6 +72,7 @@ class Emitter:
         self._absent = dict.fromkeys(populations, S.Zero)
         symbols = set(known)
         self.varies: Callable[[Basic], bool] = cache(lambda e: e in symbols or any(map(self.varies, e.args)))
+        self._sharing = Sharing((), self.varies)
 
     def __call__(self, expression: Any) -> Value:
         if expression not in self._values:
@@ -98,39 +100,19 @@ class Emitter:
             return self.choose(expression, self)
         return _FUNCTIONS[expression.func](*map(self, expression.args))
 
-    def share_divisions(self, expressions: Iterable[Any]) -> None:
-        """Invert denominators three at a time: a division costs as much as a dozen multiplications."""
-        bases = list(dict.fromkeys(base for e in expressions for base in self._safe_denominators(e)))
-        groups = -(-len(bases) // 3)
-        for first in range(groups):
-            group = bases[first::groups]
+    def share_work(self, expressions: Iterable[Any]) -> None:
+        """Call this first, with all the expressions that will be asked for."""
+        self._sharing = Sharing(expressions, self.varies)
+        for group in self._sharing.groups:
             values = [self._guarded(base) for base in group]
             products = list(accumulate(values, operator.mul))
             inverse = 1.0 / products[-1]
             for k in range(len(group) - 1, 0, -1):
-                self._values[sympy.Pow(group[k], -1)] = inverse * products[k - 1]
+                if k == 1:
+                    self._values[pair_of(*map(inverse_of, group[:2]))] = inverse
+                self._values[inverse_of(group[k])] = inverse * products[k - 1]
                 inverse = inverse * values[k]
-            self._values[sympy.Pow(group[0], -1)] = inverse
-
-    def _safe_denominators(self, expression: Any) -> Iterator[Any]:
-        """Polynomials with a constant term, always in use: a NaN or a 0 in one would spoil the others."""
-        if not self.varies(expression) or isinstance(expression, sympy.Piecewise):
-            return
-        if expression.is_Pow and expression.exp.is_Integer and expression.exp < 0:
-            base = expression.base
-            constant_term = base.is_Add and not all(map(self.varies, base.args))
-            if constant_term and self._is_polynomial(base):
-                yield base
-        for part in expression.args:
-            yield from self._safe_denominators(part)
-
-    def _is_polynomial(self, expression: Any) -> bool:
-        plain = expression.is_Add or expression.is_Mul or (expression.is_Pow and expression.exp in (2, 3))
-        return (
-            expression.is_Symbol
-            or not self.varies(expression)
-            or (plain and all(map(self._is_polynomial, expression.args)))
-        )
+            self._values[inverse_of(group[0])] = inverse
 
     def operands(self, expression: Any) -> list[Any]:
         """The terms or factors, with the fixed ones joined and first."""
@@ -140,7 +122,10 @@ class Emitter:
 
     def factors(self, product: Any) -> list[Any]:
         """With quotients last, since they are the slowest to arrive."""
-        return sorted(self.operands(product), key=lambda part: bool(part.is_Pow and part.exp.is_negative))
+        factors = self.operands(product)
+        if len(factors) > 2:
+            factors = self._sharing.paired(factors)
+        return sorted(factors, key=lambda factor: any(map(is_quotient, sympy.Mul.make_args(factor))))
 
     def choose(self, piecewise: Any, branch: Callable[[Any], Value]) -> Value:
         result = self.zero.like(float("nan"))

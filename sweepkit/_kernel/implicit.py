@@ -14,14 +14,14 @@ from sweepkit._kernel.layout import CURRENT, END_RATE, POINT, Bank, new_matrix, 
 from sweepkit._kernel.memory import call
 from sweepkit._kernel.rates import error_weight, evaluate
 
-IMPLICIT_ORDER = 7
+_ORDER = 7
 
 _RATE, _INCREMENT, _CHANGE, _SOLUTION, _ERROR = range(1, 6)  # slots of `Bank.work`
 
 
 def _extrapolation_weights(first: int) -> np.ndarray:
     """Lagrange weights that take results with first, first + 1, ... substeps to infinitely many."""
-    counts = range(first, IMPLICIT_ORDER + 1)
+    counts = range(first, _ORDER + 1)
     return np.array([0.0] * first + [math.prod(k / (k - j) for j in counts if j != k) for k in counts])
 
 
@@ -30,27 +30,27 @@ _ERROR_WEIGHTS = _WEIGHTS - _extrapolation_weights(2)
 
 
 @compiled
-def implicit_trial(bank: Bank, step: Lanes, occupied: int) -> Lanes:
-    """Leaves the step's end in POINT and its rate in END_RATE. Returns the squared relative error."""
-    for lane in range(occupied):
+def implicit_trial(bank: Bank) -> Lanes:
+    """Leaves the step's end in POINT and its rate in END_RATE. Returns the squared error, 1 at tolerance."""
+    for lane in range(bank.occupied):
         _update_jacobian(bank, lane)
     for r in range(bank.rows):
         bank.work[r, _SOLUTION, ...] = bank.work[r, _ERROR, ...] = 0.0
-    for substeps in range(1, IMPLICIT_ORDER + 1):
-        _euler(bank, step * (1.0 / substeps), substeps)
+    for substeps in range(1, _ORDER + 1):
+        _euler(bank, substeps)
         for r in range(bank.rows):
             row = bank.work[r]
             row[_SOLUTION, ...] += _WEIGHTS[substeps] * row[_CHANGE, ...]
             row[_ERROR, ...] += _ERROR_WEIGHTS[substeps] * row[_CHANGE, ...]
     for r in range(bank.rows):
         bank.work[r, POINT, ...] = bank.work[r, CURRENT, ...] + bank.work[r, _SOLUTION, ...]
-    evaluate(bank, END_RATE, step)
+    evaluate(bank, END_RATE, 1.0)
 
     total = spread(0.0)
     for i in range(bank.states):
-        error = bank.work[i, _ERROR, ...] * error_weight(bank, i, step)
+        error = bank.work[i, _ERROR, ...] * error_weight(bank, i)
         total += error * error
-    return total * (1.0 / bank.states)
+    return total * bank.error_scale[...]
 
 
 @compiled
@@ -62,14 +62,16 @@ def _update_jacobian(bank: Bank, lane: int) -> None:
     call(bank.equations.linearise, y, bank.orbits[lane].constants, time, rates, jacobian)
     for i in range(bank.states):
         for j in range(bank.states):
-            dead = bank.dead[i, lane] + bank.dead[j, lane] > 0.0
+            dead = bank.state[i].dead[lane] + bank.state[j].dead[lane] > 0.0
             bank.jacobian[i, j, lane] = 0.0 if dead else jacobian[i, j]
-        bank.jacobian[i, i, lane] -= bank.shift[i, lane]
+        bank.jacobian[i, i, lane] -= bank.state[i].shift[lane]
 
 
 @compiled
-def _euler(bank: Bank, substep: Lanes, substeps: int) -> None:
+def _euler(bank: Bank, substeps: int) -> None:
     """The change over the whole step, kept apart from the state so that extrapolation loses no digits."""
+    share = 1.0 / substeps
+    substep = share * bank.trial[...]
     _factor(bank, substep)
     for r in range(bank.rows):
         bank.work[r, _CHANGE, ...] = 0.0
@@ -77,9 +79,9 @@ def _euler(bank: Bank, substep: Lanes, substeps: int) -> None:
     for k in range(substeps):
         fresh = k > 0 or bank.equations.timed
         if fresh:  # time at the substep's end, or a fast state would lag behind its forcing
-            evaluate(bank, _RATE, (k + 1) * substep)
-        for first in range(0, bank.rows, bank.states):
-            _solve(bank, first, _RATE if fresh else 0)
+            evaluate(bank, _RATE, (k + 1) * share)
+        for j in range(bank.vectors + 1):
+            _solve(bank, j * bank.states, _RATE if fresh else 0)
         for r in range(bank.rows):
             row = bank.work[r]
             row[_CHANGE, ...] += substep * row[_INCREMENT, ...]

@@ -1,79 +1,152 @@
 """Write the function that gives a model's rates in every lane, from the slot POINT to a slot of choice."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
+import sympy
 from llvmlite import ir
 from numba.core import cgutils
 
-from sweepkit._kernel.layout import POINT, SLOTS, Bank
+from sweepkit._kernel.layout import POINT, SLOTS, Bank, StateLanes
+from sweepkit._kernel.memory import BYTES
 from sweepkit._kernel.slopes import Slopes
-from sweepkit._kernel.values import INT64, Value, where
-from sweepkit._kernel.width import LANES
-from sweepkit._kernel.writing import POINTER, Function, ModelModule
+from sweepkit._kernel.values import DOUBLE, INT64, Value, spread_to, where
+from sweepkit._kernel.width import LANES, REGISTER_LANES
+from sweepkit._kernel.writing import Function, ModelModule
+from sweepkit._model.system import TIME, System
+
+_SLOT_BYTES = 8 * LANES
+_ROW_BYTES = SLOTS * _SLOT_BYTES
+_MOST_ROWS_ABREAST = 4
+_SERIES = (sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.tan, sympy.sinh, sympy.cosh, sympy.tanh)
+
+
+def write_rates(owner: ModelModule, name: str, with_tangents: bool) -> int:
+    """Returns how many lanes one call covers: all, unless that many would spill out of the registers.
+
+    A series always takes all. It is so long a chain that the CPU cannot see past it to the next call.
+    """
+    rows = len(owner.system.states) * (2 if with_tangents else 1)
+    width = LANES if rows <= _MOST_ROWS_ABREAST or _has_series(owner.system) else REGISTER_LANES
+    _BankFunction(owner, name, width).write(with_tangents)
+    return width
+
+
+def _has_series(system: System) -> bool:
+    parts = (part for rate in system.rates for part in rate.atoms(sympy.Pow, *_SERIES))
+    return any(
+        part.has(TIME, *system.states) and not (part.is_Pow and (2 * part.exp).is_Integer) for part in parts
+    )
+
+
+def _offset(name: str) -> int:
+    return Bank.fields[name][1]
+
+
+def _state_offset(i: int, name: str) -> int:
+    return _offset("state") + i * StateLanes.dtype.itemsize + StateLanes.fields[name][1]
 
 
 class _BankFunction(Function):
-    """A function of (bank, first row of a tangent, slot). Its rows are the state's, and that tangent's."""
+    """The code behind a `LaneFunction`. Offsets and distances are in bytes."""
 
-    def __init__(self, owner: ModelModule, name: str, with_tangent: bool) -> None:
-        super().__init__(owner, name, [POINTER, INT64, INT64], LANES)
-        bank, first_row, _ = self.function.args
-        self._bytes = self.builder.bitcast(bank, ir.IntType(8).as_pointer())
-        self.states = len(owner.system.states)
-        blocks = [self.field("work")]
-        if with_tangent:
-            blocks.append(self.at(blocks[0], self.builder.mul(first_row, INT64(SLOTS))))
-        self.rows = [self.at(block, i * SLOTS) for block in blocks for i in range(self.states)]
+    def __init__(self, owner: ModelModule, name: str, width: int) -> None:
+        super().__init__(owner, name, [BYTES, INT64, INT64, DOUBLE], width)
+        self.system, self.width = owner.system, width
+        self.bank, first_lane, self.slot, self.fraction = self.function.args
+        self.lanes = self._moved(self.bank, self.builder.mul(first_lane, INT64(8)))
 
-    def field(self, name: str) -> Any:
-        return self.builder.gep(self._bytes, [INT64(Bank.fields[name][1])], inbounds=True)
+    def write(self, with_tangents: bool) -> None:
+        system, builder = self.system, self.builder
+        ahead = spread_to(builder, self.fraction, self.width) * self._read(_offset("trial"))
+        time = self._read(_offset("origin")) + (self._read(_offset("time")) + ahead)
+        state_rows = self._moved(self.lanes, INT64(_offset("work")))
+        y = self._point(state_rows)
+        value = self.emitter(y, time, lambda k: self._read(_offset("constants") + k * _SLOT_BYTES))
+        value.share_work(system.rates)
+        self._finish(state_rows, list(map(value, system.rates)), y, y)
+        if with_tangents:
+            with self._count_to(self._load(_offset("vectors"), INT64)) as j:
+                rows = self._moved(state_rows, builder.mul(j, INT64(len(y) * _ROW_BYTES)))
+                tangent = self._point(rows)
+                slope = Slopes(value, dict(zip(system.states, tangent, strict=True)))
+                self._finish(rows, list(map(slope, system.rates)), tangent, y)
+        builder.ret_void()
 
-    def rates(self, point: list[Value], time: Value) -> list[Value]:
-        system = self.owner.system
-        value = self.emitter(point[: self.states], time, self.field("constants"))
-        value.share_divisions(system.rates)
-        rates = list(map(value, system.rates))
-        if len(point) > self.states:
-            rates += map(
-                Slopes(value, dict(zip(system.states, point[self.states :], strict=True))), system.rates
-            )
-        if not any(system.populations):
-            return rates
-        rates = self._if("any_dormant", rates, lambda r, rate: self._shifted(r, point, rate))
-        return self._if("any_dead", rates, lambda r, rate: self._held(r, point, rate))
+    def _point(self, rows: Any) -> list[Value]:
+        starts = range(0, len(self.system.states) * _ROW_BYTES, _ROW_BYTES)
+        return [self.load(self._moved(rows, INT64(start + POINT * _SLOT_BYTES)), 0) for start in starts]
 
-    def _shifted(self, row: int, point: list[Value], rate: Value) -> Value:
+    def _finish(self, rows: Any, rates: list[Value], point: list[Value], y: list[Value]) -> None:
+        """Store the rates of `point`, which is the state `y` or a tangent at it."""
+        if any(self.system.populations):
+            rates = self._if(_offset("any_dormant"), rates, partial(self._shifted, point))
+            rates = self._if(_offset("any_dead"), rates, partial(self._held, y, point is y))
+        slot = self._moved(rows, self.builder.mul(self.slot, INT64(_SLOT_BYTES)))
+        for i, rate in enumerate(rates):
+            self.store(self._moved(slot, INT64(i * _ROW_BYTES)), 0, rate)
+
+    def _shifted(self, point: list[Value], rates: list[Value]) -> list[Value]:
         """Without the growth that a dormant state's offset absorbs."""
-        return (-self.load(self.field("shift"), row % self.states)).intrinsic("fmuladd", point[row], rate)
 
-    def _held(self, row: int, point: list[Value], rate: Value) -> Value:
+        def shift(i: int, rate: list[Value]) -> list[Value]:
+            return [(-self._read(_state_offset(i, "shift"))).intrinsic("fmuladd", point[i], *rate)]
+
+        return [
+            self._if(_state_offset(i, "any_dormant"), [rate], partial(shift, i))[0] if population else rate
+            for i, (rate, population) in enumerate(zip(rates, self.system.populations, strict=True))
+        ]
+
+    def _held(self, y: list[Value], can_be_fed: bool, rates: list[Value]) -> list[Value]:
         """A dead population stays at 0, unless others feed it and no threshold has killed it."""
-        i = row % self.states
-        revivable = self.load(self.field("threshold"), i) <= 0.0
-        held = (self.load(self.field("dead"), i) > 0.0) & ~(revivable & (point[i] > 0.0))
-        return where(held, where(revivable & (rate > 0.0), rate, 0.0) if row == i else 0.0, rate)
 
-    def _if(self, flag: str, rates: list[Value], change: Callable[[int, Value], Value]) -> list[Value]:
-        """The rates, with those of populations changed if a flag of the bank is set."""
-        builder, populations = self.builder, self.owner.system.populations
+        def hold(i: int, rate: Value) -> Value:
+            revivable = self._read(_state_offset(i, "threshold")) <= 0.0
+            held = (self._read(_state_offset(i, "dead")) > 0.0) & ~(revivable & (y[i] > 0.0))
+            return where(held, where(revivable & (rate > 0.0), rate, 0.0) if can_be_fed else 0.0, rate)
+
+        return [hold(i, rate) if self.system.populations[i] else rate for i, rate in enumerate(rates)]
+
+    def _if(
+        self, flag: int, values: list[Value], change: Callable[[list[Value]], list[Value]]
+    ) -> list[Value]:
+        """The values, changed if the flag at this offset is set."""
+        builder = self.builder
         before = builder.block
-        with builder.if_then(cgutils.is_not_null(builder, builder.load(self.field(flag)))):
-            changed = [
-                change(r, rate) if populations[r % self.states] else rate for r, rate in enumerate(rates)
-            ]
-            inside = builder.block
+        with builder.if_then(cgutils.is_not_null(builder, self._load(flag, ir.IntType(8)))):
+            changed, inside = change(values), builder.block
         merged = []
-        for plain, other in zip(rates, changed, strict=True):
+        for plain, other in zip(values, changed, strict=True):
             merged.append(Value(builder, builder.phi(plain.raw.type)))
             merged[-1].raw.add_incoming(plain.raw, before)
             merged[-1].raw.add_incoming(other.raw, inside)
         return merged
 
+    @contextmanager
+    def _count_to(self, last: Any) -> Iterator[Any]:
+        """A loop from 1, which runs at least once."""
+        builder = self.builder
+        before, body = builder.block, builder.append_basic_block()
+        builder.branch(body)
+        builder.position_at_end(body)
+        index = builder.phi(INT64)
+        index.add_incoming(INT64(1), before)
+        yield index
+        following, after = builder.add(index, INT64(1)), builder.append_basic_block()
+        index.add_incoming(following, builder.block)
+        builder.cbranch(builder.icmp_signed("<", index, last), body, after)
+        builder.position_at_end(after)
 
-def write_rates(owner: ModelModule, name: str, with_tangent: bool) -> None:
-    code = _BankFunction(owner, name, with_tangent)
-    point, time = [code.load(row, POINT) for row in code.rows], code.load(code.field("stage_time"), 0)
-    for row, rate in zip(code.rows, code.rates(point, time), strict=True):
-        code.store(row, code.function.args[2], rate)
-    code.builder.ret_void()
+    def _read(self, offset: int) -> Value:
+        return self.load(self._moved(self.lanes, INT64(offset)), 0)
+
+    def _load(self, offset: int, kind: ir.Type) -> Any:
+        """A field that all lanes share."""
+        return self.builder.load(
+            self.builder.bitcast(self._moved(self.bank, INT64(offset)), kind.as_pointer())
+        )
+
+    def _moved(self, base: Any, distance: Any) -> Any:
+        return self.builder.gep(base, [distance], inbounds=True)

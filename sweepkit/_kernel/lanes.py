@@ -1,10 +1,11 @@
 """A Numba type for one double in each lane. It is an LLVM vector, so its arithmetic is SIMD for certain."""
 
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import reduce
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
@@ -41,8 +42,7 @@ def as_value(context: Any, builder: ir.IRBuilder, kind: types.Type, raw: Any) ->
     """An operand as a vector, with a plain number copied to every lane."""
     if isinstance(kind, LanesType):
         return Value(builder, raw)
-    first = builder.insert_element(VECTOR(None), context.cast(builder, raw, kind, types.float64), INT64(0))
-    return Value(builder, builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None)))
+    return values.spread_to(builder, context.cast(builder, raw, kind, types.float64), LANES)
 
 
 def _lowering(emit: Callable[..., Value]) -> Callable[..., Any]:
@@ -98,23 +98,35 @@ def maximum(typing_context: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def rough_power(typing_context: Any, x: Any, exponent: Any) -> Any:
-    return lanes(x, exponent), _lowering(elementary.rough_power)
+def rough_inverse(typing_context: Any, x: Any) -> Any:
+    return lanes(x), _lowering(elementary.rough_inverse)
 
 
-def weighted_sum(weights: Iterable[float]) -> Any:
-    """A compiled function of an array of lanes: the sum of its first items with these weights, unrolled."""
+@intrinsic
+def rough_inverse_16th_root(typing_context: Any, x: Any) -> Any:
+    return lanes(x), _lowering(lambda value: elementary.rough_inverse(abs(value), halvings=4))
+
+
+def weighted_sum(table: np.ndarray, line: int) -> Any:
+    """A compiled function of an array of lanes and the table's address: their sum with one line's weights.
+
+    It is unrolled, and skips zeros. Weights that come from memory stay in registers through a loop, where
+    LLVM would load a literal again on every turn.
+    """
 
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
         items = builder.bitcast(arguments[0], VECTOR.as_pointer())
-        terms = (
-            Value(builder, builder.load(builder.gep(items, [INT64(j)]), align=8)) * weight
-            for j, weight in enumerate(weights)
-            if weight
-        )
-        return reduce(operator.add, terms).raw
+        weights = builder.bitcast(arguments[1], DOUBLE.as_pointer())
 
-    return intrinsic(lambda typing_context, items: (lanes(items), lower))
+        def term(j: int) -> Value:
+            item = Value(builder, builder.load(builder.gep(items, [INT64(j)]), align=8))
+            weight = builder.load(builder.gep(weights, [INT64(line * table.shape[1] + j)]))
+            weight.set_metadata("invariant.load", builder.module.add_metadata([]))
+            return item if table[line, j] == 1.0 else item * values.spread_to(builder, weight, LANES)
+
+        return reduce(operator.add, map(term, np.flatnonzero(table[line]).tolist())).raw
+
+    return intrinsic(lambda typing_context, items, address: (lanes(items, address), lower))
 
 
 @intrinsic

@@ -22,7 +22,6 @@ Flags: TypeAlias = Annotated[Any, array(bool, MAX_STATES)]
 Indices: TypeAlias = Annotated[Any, array(int, MAX_STATES)]
 Floats: TypeAlias = Annotated[Any, Pointer(Array(float))]
 PerLane: TypeAlias = Annotated[Any, array(float, LANES)]
-PerStateAndLane: TypeAlias = Annotated[Any, array(float, MAX_STATES, LANES)]
 MatrixPerLane: TypeAlias = Annotated[Any, array(float, MAX_STATES, MAX_STATES, LANES)]
 
 new_vector = on_stack(array(float, MAX_STATES))
@@ -31,8 +30,13 @@ new_flags = on_stack(array(bool, MAX_STATES))
 new_indices = on_stack(array(int, MAX_STATES))
 
 
+class LaneFunction(Struct):
+    address: int  # (bank, first lane, slot out, how far through the trial step), at the slot POINT
+    width: int  # the lanes that one call covers
+
+
 class Equations(Struct):
-    """One model, compiled. From `prepare` on, the fields are addresses of functions."""
+    """One model, compiled. From `prepare` on, the fields are functions, by address."""
 
     states: int
     parameters: int
@@ -45,8 +49,8 @@ class Equations(Struct):
     prepare: int  # (table of parameters, index of the run's first, constants out)
     lapack: int  # dgeev, for eigenvalues
     linearise: int  # (y, constants, time, rates out, Jacobian out), for one run
-    rates: int  # (bank, unused, slot out), in every lane
-    tangent_rates: int  # (bank, first row of a tangent, slot out): the state's and that tangent's
+    rates: LaneFunction
+    tangent_rates: LaneFunction  # the tangents' as well as the state's
 
 
 class Place(Struct):
@@ -147,10 +151,30 @@ class Orbit(Struct):
     constants: Annotated[Any, array(float, MAX_CONSTANTS)]
 
 
+class StateLanes(Struct):
+    """What a bank knows of one state. It lies together, so that a few states fill few cache lines."""
+
+    floor: PerLane
+    strictness: PerLane
+    low: PerLane
+    high: PerLane
+    peaks: PerLane
+    area: PerLane
+    any_dormant: bool
+    shift: PerLane
+    point: PerLane
+    normal: PerLane
+    dead: PerLane
+    threshold: PerLane
+
+
 class Bank(Struct):
     """The runs of one burst, side by side."""
 
     equations: Annotated[Any, Pointer(Equations)]
+    rates: LaneFunction  # the equations', with tangents if there are any
+    weights: Floats  # of the explicit method
+    occupied: int  # lanes
     states: int
     vectors: int
     rows: int
@@ -161,26 +185,16 @@ class Bank(Struct):
     orbits: Annotated[Any, array(Pointer(Orbit), LANES)]
     origin: PerLane  # the model's time at the start of the burst
     time: PerLane  # since the origin, so that a late event still has all its digits
-    stage_time: PerLane
     stop: PerLane
-    step: PerLane
+    step: PerLane  # that error control asks for
+    trial: PerLane  # the step being tried; 0 in a lane that has stopped
     max_step: PerLane
     blind_step: PerLane  # a state may leave exactly 0 in a step this short, where no relative error exists
-    tolerance: PerLane
+    error_scale: PerLane  # takes a sum of squared relative errors to 1 at the tolerance
     wants_turns: PerLane
     strobed: PerLane
     next_strobe: PerLane
-    floor: PerStateAndLane
-    strictness: PerStateAndLane
-    shift: PerStateAndLane
-    dead: PerStateAndLane
-    threshold: PerStateAndLane
-    point: PerStateAndLane
-    normal: PerStateAndLane
-    low: PerStateAndLane
-    high: PerStateAndLane
-    area: PerStateAndLane
-    peaks: PerStateAndLane
+    state: Annotated[Any, array(StateLanes, MAX_STATES)]
     work: Annotated[Any, array(float, MAX_STATES * (MAX_STATES + 1), SLOTS, LANES)]
     constants: Annotated[Any, array(float, MAX_CONSTANTS, LANES)]
     jacobian: MatrixPerLane

@@ -9,12 +9,14 @@ from sweepkit._kernel.memory import Struct, array, call, on_stack
 from sweepkit._model.system import MAX_STATES
 
 _SINGULAR_PIVOT = 1e-11  # after each row is scaled to a largest entry of 1
+_SAFE_DETERMINANT = 1e-4  # likewise; above it cofactors lose at most four digits
 _LAPACK_WORK = 8 * MAX_STATES
 
 
 class Factors(Struct):
     size: int
     rank: int
+    inverted: bool
     rows: Indices
     columns: Indices
     row_scale: Vector
@@ -25,6 +27,7 @@ class Factors(Struct):
 class ComplexFactors(Struct):
     size: int
     rank: int
+    inverted: bool
     rows: Indices
     columns: Indices
     row_scale: Vector
@@ -53,6 +56,40 @@ def size_of(number: complex) -> float:
 
 
 @compiled
+def reciprocal(number: Any) -> Any:
+    """Real or complex. Numba's complex division could raise."""
+    return number.conjugate() * (1.0 / (number * number.conjugate()).real)
+
+
+@compiled
+def _invert_2(a: Any) -> bool:
+    determinant = a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0]
+    if not size_of(determinant) > _SAFE_DETERMINANT:
+        return False
+    s = reciprocal(determinant)
+    a[0, 0], a[0, 1], a[1, 0], a[1, 1] = s * a[1, 1], -s * a[0, 1], -s * a[1, 0], s * a[0, 0]
+    return True
+
+
+@compiled
+def _invert_3(a: Any) -> bool:
+    x, y, z = _cross(a[1], a[2]), _cross(a[2], a[0]), _cross(a[0], a[1])
+    determinant = a[0, 0] * x[0] + a[0, 1] * x[1] + a[0, 2] * x[2]
+    if not size_of(determinant) > _SAFE_DETERMINANT:
+        return False
+    s = reciprocal(determinant)
+    a[0, 0], a[0, 1], a[0, 2] = s * x[0], s * y[0], s * z[0]
+    a[1, 0], a[1, 1], a[1, 2] = s * x[1], s * y[1], s * z[1]
+    a[2, 0], a[2, 1], a[2, 2] = s * x[2], s * y[2], s * z[2]
+    return True
+
+
+@compiled
+def _cross(u: Any, v: Any) -> tuple[Any, Any, Any]:
+    return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
+
+
+@compiled
 def factor(lu: Any, n: int) -> None:
     """Factor `lu.entries` in place with complete pivoting, which reveals the rank."""
     a, rows, columns = lu.entries, lu.rows, lu.columns
@@ -65,6 +102,9 @@ def factor(lu: Any, n: int) -> None:
         lu.row_scale[i] = 1.0 / largest
         for j in range(n):
             a[i, j] *= lu.row_scale[i]
+    lu.inverted = (n == 2 and _invert_2(a)) or (n == 3 and _invert_3(a))
+    if lu.inverted:
+        return
     for k in range(n):
         largest, row, column = 0.0, k, k
         for i in range(k, n):
@@ -81,7 +121,7 @@ def factor(lu: Any, n: int) -> None:
             a[k, j], a[row, j] = a[row, j], a[k, j]
         for i in range(n):
             a[i, k], a[i, column] = a[i, column], a[i, k]
-        a[k, k] = a[k, k].conjugate() * (1.0 / (a[k, k] * a[k, k].conjugate()).real)
+        a[k, k] = reciprocal(a[k, k])
         for i in range(k + 1, n):
             a[i, k] *= a[k, k]
             for j in range(k + 1, n):
@@ -92,6 +132,13 @@ def factor(lu: Any, n: int) -> None:
 def solve(lu: Any, b: Any) -> float:
     """Replace `b` by a solution, 0 in any free unknown. Returns what a singular matrix leaves unsolved."""
     a, x = lu.entries, lu.scratch
+    if lu.inverted:
+        for i in range(lu.size):
+            x[i] = b[i] * lu.row_scale[i]
+        for i in range(lu.size):
+            total = a[i, 0] * x[0] + a[i, 1] * x[1]
+            b[i] = total + a[i, 2] * x[2] if lu.size == 3 else total
+        return 0.0
     unsolved = 0.0
     for i in range(lu.size):
         total = b[lu.rows[i]] * lu.row_scale[lu.rows[i]]

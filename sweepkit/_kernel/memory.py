@@ -27,7 +27,7 @@ from sweepkit._kernel.lanes import VECTOR, as_value, lanes
 from sweepkit._kernel.values import INT64
 
 _CACHE_LINE = 64
-_BYTES = ir.IntType(8).as_pointer()
+BYTES = ir.IntType(8).as_pointer()
 _NUMBERS = {float: types.float64, int: types.int64, bool: types.boolean, complex: types.complex128}
 
 
@@ -79,7 +79,7 @@ class Struct:
             "names": list(cls.fields),
             "formats": [_dtype(kind) for kind, _ in cls.fields.values()],
             "offsets": [offset for _, offset in cls.fields.values()],
-            "itemsize": _rounded_up(end, 8),
+            "itemsize": _rounded_up(end, _CACHE_LINE if end >= _CACHE_LINE else 8),
         }
         cls.dtype = np.dtype(layout)
 
@@ -107,7 +107,7 @@ class ArrayType(types.Type):
 @register_model(ArrayType)
 class _PointerModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: types.Type) -> None:
-        super().__init__(manager, kind, _BYTES)
+        super().__init__(manager, kind, BYTES)
 
 
 def numba_type(kind: Any) -> types.Type:
@@ -124,7 +124,7 @@ def _read(context: Any, builder: ir.IRBuilder, kind: Any, address: Any) -> Any:
     if kind is ...:
         return builder.load(builder.bitcast(address, VECTOR.as_pointer()), align=8)
     if isinstance(kind, Pointer):
-        return builder.load(builder.bitcast(address, _BYTES.as_pointer()))
+        return builder.load(builder.bitcast(address, BYTES.as_pointer()))
     if kind in _NUMBERS:
         stored = context.get_data_type(_NUMBERS[kind])
         return context.unpack_value(builder, _NUMBERS[kind], builder.bitcast(address, stored.as_pointer()))
@@ -136,7 +136,7 @@ def _write(context: Any, builder: ir.IRBuilder, kind: Any, address: Any, given: 
         vector = as_value(context, builder, given, raw).raw
         builder.store(vector, builder.bitcast(address, VECTOR.as_pointer()), align=8)
     elif isinstance(kind, Pointer):
-        builder.store(raw, builder.bitcast(address, _BYTES.as_pointer()))
+        builder.store(raw, builder.bitcast(address, BYTES.as_pointer()))
     elif kind in _NUMBERS:
         number = _NUMBERS[kind]
         slot = builder.bitcast(address, context.get_data_type(number).as_pointer())
@@ -223,11 +223,22 @@ def on_stack(kind: Any) -> Any:
         def lower(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
             with builder.goto_entry_block():
                 words = builder.alloca(ir.ArrayType(INT64, _dtype(kind).itemsize // 8 + 1))
-            return builder.bitcast(words, _BYTES)
+            words.align = _CACHE_LINE  # this aligns the whole frame, and so any vector spilled there
+            return builder.bitcast(words, BYTES)
 
         return numba_type(kind)(), lower
 
     return allocate
+
+
+@intrinsic
+def claim(typing_context: Any, counter: Any, amount: Any) -> Any:
+    """Add to `counter[0]` as one step that no other thread can split, and return what it held before."""
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, raw: Any) -> Any:
+        return builder.atomic_rmw("add", builder.bitcast(raw[0], INT64.as_pointer()), raw[1], "monotonic")
+
+    return types.int64(counter, types.int64), lower
 
 
 @intrinsic

@@ -3,29 +3,27 @@
 import math
 
 from sweepkit._kernel.compiler import compiled
-from sweepkit._kernel.lanes import Lanes, maximum, where
+from sweepkit._kernel.lanes import Lanes, maximum, rough_inverse, where
 from sweepkit._kernel.layout import CURRENT, POINT, Bank, Matrix, Orbit, Vector
 from sweepkit._kernel.memory import call
 
 
 @compiled
-def evaluate(bank: Bank, slot: int, ahead: Lanes) -> None:
-    """The rates at the slot POINT and `ahead` of the lanes' present time, into `slot`."""
-    if bank.equations.timed:
-        bank.stage_time[...] = bank.origin[...] + (bank.time[...] + ahead)
-    if bank.vectors == 0:
-        call(bank.equations.rates, bank, 0, slot)
-    for j in range(bank.vectors):
-        call(bank.equations.tangent_rates, bank, (j + 1) * bank.states, slot)
+def evaluate(bank: Bank, slot: int, fraction: float) -> None:
+    """The rates at the slot POINT and this fraction of the way through the trial step, into `slot`."""
+    first = 0
+    while first < bank.occupied:
+        call(bank.rates.address, bank, first, slot, fraction)
+        first += bank.rates.width
 
 
 @compiled
-def error_weight(bank: Bank, i: int, step: Lanes) -> Lanes:
+def error_weight(bank: Bank, i: int) -> Lanes:
     """The reciprocal of the size that state i's error in a trial step is relative to."""
     before, after = bank.work[i, CURRENT, ...], bank.work[i, POINT, ...]
-    size = maximum(maximum(abs(after), abs(before)), bank.floor[i, ...])
-    blind = (before == 0.0) & (step <= bank.blind_step[...])
-    return where(blind, 0.0, bank.strictness[i, ...] / (size + 1e-300))
+    size = maximum(maximum(abs(after), abs(before)), bank.state[i].floor[...])
+    blind = (before == 0.0) & (bank.trial[...] <= bank.blind_step[...])
+    return where(blind, 0.0, bank.state[i].strictness[...] * rough_inverse(size))
 
 
 @compiled

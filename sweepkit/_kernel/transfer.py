@@ -11,8 +11,9 @@ _LONGEST_STEP_PER_AGE = 1e3
 
 
 @compiled
-def load(bank: Bank, lane: int, orbit: Orbit) -> None:
-    place, section = orbit.place, orbit.section
+def load(bank: Bank, orbit: Orbit) -> None:
+    place, section, lane = orbit.place, orbit.section, bank.occupied
+    bank.occupied += 1
     bank.orbits[lane] = orbit
     bank.origin[lane] = place.time
     bank.stop[lane] = min(orbit.span, time_until_waking(orbit)) if place.sleepers else orbit.span
@@ -21,7 +22,7 @@ def load(bank: Bank, lane: int, orbit: Orbit) -> None:
         orbit.max_step, orbit.undamped_step, _LONGEST_STEP_PER_AGE * (orbit.age + place.step)
     )
     bank.blind_step[lane] = max(orbit.first_step, orbit.tolerance * orbit.age)
-    bank.tolerance[lane] = orbit.tolerance
+    bank.error_scale[lane] = 1.0 / (orbit.tolerance * orbit.tolerance * bank.states)
     bank.wants_turns[lane] = orbit.turns.wanted
     bank.strobed[lane] = section.period > 0.0
     bank.next_strobe[lane] = section.next_strobe - place.time
@@ -32,24 +33,25 @@ def load(bank: Bank, lane: int, orbit: Orbit) -> None:
     adjusted = place.sleepers > 0 or orbit.threshold > 0.0
     for i in range(n):
         bank.work[i, CURRENT, lane] = place.y[i]
-        bank.floor[i, lane] = orbit.floor[i]
-        bank.point[i, lane] = section.point[i]
-        bank.normal[i, lane] = section.normal[i]
+        bank.state[i].floor[lane] = orbit.floor[i] + 1e-300
+        bank.state[i].point[lane] = section.point[i]
+        bank.state[i].normal[lane] = section.normal[i]
         bank.any_section |= section.normal[i] != 0.0 or section.period > 0.0
         adjusted |= place.dead[i]
     if adjusted:
         bank.any_dormant |= place.sleepers > 0
         bank.any_threshold |= orbit.threshold > 0.0
         for i in range(n):
-            bank.shift[i, lane] = place.shift[i]
+            bank.state[i].shift[lane] = place.shift[i]
+            bank.state[i].any_dormant |= place.leader[i] >= 0
             if place.leader[i] >= 0:  # far down, the relative error that matters is the logarithm's
-                bank.strictness[i, lane] = 1.0 / min(max(-1e-3 * place.offset[i], 1.0), 1e4)
-            bank.dead[i, lane] = place.dead[i]
+                bank.state[i].strictness[lane] = 1.0 / min(max(-1e-3 * place.offset[i], 1.0), 1e4)
+            bank.state[i].dead[lane] = place.dead[i]
             bank.any_dead |= place.dead[i]
             if bank.equations.population[i] and (
                 place.dead[i] or not (place.leader[i] >= 0 or orbit.spared[i])
             ):
-                bank.threshold[i, lane] = orbit.threshold
+                bank.state[i].threshold[lane] = orbit.threshold
     for j in range(bank.vectors):
         for i in range(n):
             bank.work[(j + 1) * n + i, CURRENT, lane] = orbit.tangent[j, i] if j < orbit.vectors else 0.0
@@ -60,15 +62,19 @@ def load(bank: Bank, lane: int, orbit: Orbit) -> None:
 @compiled
 def clear(bank: Bank, vectors: int) -> None:
     """Make every lane idle, ready for `load`."""
-    bank.vectors = vectors
+    bank.vectors, bank.occupied = vectors, 0
+    bank.rates = bank.equations.tangent_rates if vectors else bank.equations.rates
     bank.rows = bank.states * (vectors + 1)
     bank.any_dormant = bank.any_dead = bank.any_section = bank.any_threshold = False
     bank.time[...] = bank.stop[...] = 0.0
     for i in range(bank.states):
-        bank.shift[i, ...] = bank.dead[i, ...] = bank.area[i, ...] = bank.peaks[i, ...] = 0.0
-        bank.strictness[i, ...] = 1.0
-        bank.low[i, ...] = math.inf
-        bank.high[i, ...] = bank.threshold[i, ...] = -math.inf
+        bank.state[i].shift[...] = bank.state[i].dead[...] = bank.state[i].area[...] = bank.state[i].peaks[
+            ...
+        ] = 0.0
+        bank.state[i].strictness[...] = 1.0
+        bank.state[i].any_dormant = False
+        bank.state[i].low[...] = math.inf
+        bank.state[i].high[...] = bank.state[i].threshold[...] = -math.inf
 
 
 @compiled
@@ -85,10 +91,10 @@ def unload(bank: Bank, lane: int, orbit: Orbit) -> None:
     for i in range(n):
         place.y[i] = bank.work[i, CURRENT, lane]
         orbit.rate[i] = bank.work[i, 0, lane]
-        orbit.low[i] = bank.low[i, lane]
-        orbit.high[i] = bank.high[i, lane]
-        orbit.area[i] = bank.area[i, lane]
-        orbit.peaks[i] = bank.peaks[i, lane]
+        orbit.low[i] = bank.state[i].low[lane]
+        orbit.high[i] = bank.state[i].high[lane]
+        orbit.area[i] = bank.state[i].area[lane]
+        orbit.peaks[i] = bank.state[i].peaks[lane]
     for j in range(orbit.vectors):
         for i in range(n):
             orbit.tangent[j, i] = bank.work[(j + 1) * n + i, CURRENT, lane]

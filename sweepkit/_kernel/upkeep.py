@@ -185,6 +185,11 @@ def _choose_method(orbit: Orbit) -> None:
 
 
 @compiled
+def has_met_stiffness(orbit: Orbit) -> bool:
+    return orbit.place.implicit or orbit.stiffness_votes > 0 or orbit.stiffness_patience > _STIFFNESS_INTERVAL
+
+
+@compiled
 def _undamped_step(orbit: Orbit, jacobian: Matrix) -> float:
     """Error control does not see an instability smaller than the tolerance, and long steps would damp it."""
     index, found, awake = new_indices(), new_eigenvalues(), 0

@@ -96,6 +96,12 @@ def constant(builder: ir.IRBuilder, kind: ir.Type, number: float) -> Value:
     return Value(builder, one if element is kind else ir.Constant(kind, [one] * kind.count))
 
 
+def spread_to(builder: ir.IRBuilder, number: Any, width: int) -> Value:
+    """A vector with one double in every lane."""
+    first = builder.insert_element(ir.VectorType(DOUBLE, width)(None), number, INT64(0))
+    return Value(builder, builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None)))
+
+
 def where(condition: Value, yes: Value | float, no: Value | float) -> Value:
     zero = constant(condition.builder, widened(DOUBLE, condition.width), 0)
     chosen = condition.builder.select(condition.raw, zero.like(yes).raw, zero.like(no).raw)

@@ -15,14 +15,15 @@ def width_for(features: str) -> int:
     return 16 if "+avx512f" in features.split(",") else 8
 
 
-def _chosen_width() -> int:
+def _chosen_width(default: int) -> int:
     wanted = os.environ.get("SWEEPKIT_LANES")
     if not wanted:
-        features = config.CPU_FEATURES
-        return width_for(get_host_cpu_features() if features is None else features)
+        return default
     if wanted not in map(str, _WIDTHS):
         raise SweepkitError(f"SWEEPKIT_LANES is {wanted!r}; set it to one of {_WIDTHS}, or unset it.")
     return int(wanted)
 
 
-LANES = _chosen_width()
+_BEST_WIDTH = width_for(get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
+LANES = _chosen_width(_BEST_WIDTH)
+REGISTER_LANES = min(LANES, _BEST_WIDTH // 2)

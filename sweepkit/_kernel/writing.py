@@ -1,5 +1,6 @@
 """One LLVM function being written, and the model's expressions inside it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import sympy
@@ -29,6 +30,7 @@ class Function:
         signature = ir.FunctionType(ir.VoidType(), arguments)
         self.function = ir.Function(owner.module, signature, f"{owner.module.name}_{name}")
         self.function.attributes.add("nounwind")
+        self.function.attributes.alignstack = 64  # or a spilled vector would straddle two cache lines
         for argument in self.function.args:
             if argument.type == POINTER:
                 argument.add_attribute("noalias")
@@ -46,10 +48,10 @@ class Function:
     def store(self, base: Any, index: Any, value: Value) -> None:
         self.builder.store(value.raw, self.at(base, index), align=8)
 
-    def emitter(self, y: list[Value], time: Value, constants: Any) -> Emitter:
+    def emitter(self, y: list[Value], time: Value, load_constant: Callable[[int], Value]) -> Emitter:
         system, slots = self.owner.system, self.owner.constants
         known = dict(zip(system.states, y, strict=True)) | {TIME: time}
         populations = tuple(s for s, flag in zip(system.states, system.populations, strict=True) if flag)
         return Emitter(
-            self.zero, known, lambda e: self.load(constants, slots.setdefault(e, len(slots))), populations
+            self.zero, known, lambda e: load_constant(slots.setdefault(e, len(slots))), populations
         )

@@ -28,13 +28,14 @@ def compiled(model, y, direction, time=0.0):
     constants = np.zeros(MAX_CONSTANTS)
     call(equations["prepare"], np.array([*model.parameters.values(), 0.0]), 0, constants)
     bank, found = Bank.allocate(), []
-    bank["constants"], bank["stage_time"] = constants[:, None], time
+    bank["constants"], bank["origin"], bank["vectors"] = constants[:, None], time, 1
     for point in y.T:
         rates, matrix = np.zeros(n), np.zeros((n, MAX_STATES))
         lane = bank["work"][: 2 * n, :, len(found) % LANES]
         lane[:, POINT] = [*point, *direction]
-        call(equations["rates"], bank, 0, 0)
-        call(equations["tangent_rates"], bank, n, END_RATE)
+        for function, slot in ((equations["rates"], 0), (equations["tangent_rates"], END_RATE)):
+            for first_lane in range(0, LANES, int(function["width"])):
+                call(function["address"], bank, first_lane, slot, 0.0)
         call(equations["linearise"], point.copy(), constants, time, rates, matrix)
         found.append((lane[:n, 0].copy(), lane[n:, END_RATE].copy(), rates, matrix[:, :n]))
     return [np.array(part) for part in zip(*found, strict=True)]
@@ -109,3 +110,32 @@ def test_absent_populations_give_no_nan():
     in_lanes, tangent, alone, matrix = compiled(model, np.zeros((2, 1)), [0, 0])
     assert not np.any([in_lanes, tangent, alone])
     assert np.isfinite(matrix).all()
+
+
+def random_web(random, states):
+    """Terms that draw on a few factors and denominators, so that many are shared."""
+    names = [f"x{i}" for i in range(states)]
+    below = [f"({random.choice(['1', 'k'])} + {a} + k*{b}^2)" for a, b in random.choice(names, (7, 2))]
+
+    def term():
+        above = "*".join(random.choice([*names, "k", "2"], random.integers(1, 5)))
+        return "/".join([above, *random.choice(below, random.integers(0, 4))])
+
+    return sk.Model(
+        {name: f"{term()} - {term()} + {term()}" for name in names}, {"k": 0.7}, populations=False
+    )
+
+
+@pytest.mark.parametrize("states", range(2, 7))
+def test_shared_products_and_divisions_change_no_rate_or_slope(states):
+    random = np.random.default_rng(states)
+    y, direction = random.uniform(0.2, 2, (states, LANES)), random.normal(size=states)
+    in_lanes, tangent, unshared, matrix = compiled(random_web(random, states), y, direction)
+    np.testing.assert_allclose(in_lanes, unshared, atol=1e-13)
+    np.testing.assert_allclose(tangent, matrix @ direction, atol=1e-13)
+
+
+def test_a_shared_product_of_empty_denominators_gives_no_nan():
+    rates = {"x": "-x*y*z/((k + x)*(k + y))", "y": "x*y*z/((k + x)*(k + y)) - x*y", "z": "-z*x*y"}
+    model = sk.Model(rates, {"k": 0}, populations=True)
+    assert not compiled(model, np.array([[0], [0], [1e12]]), [0, 0, 0])[0].any()
