@@ -83,7 +83,7 @@ def _start_attempt(run: Run, period: float) -> None:
     shot, phantom = run.shot, new_flags()
     shot.period = period
     shot.passes = shot.divisor = 0
-    shot.moved, shot.correction = 0.0, math.inf
+    shot.moved, shot.correction, shot.may_be_ghost = 0.0, math.inf, True
     shot.thinned = shot.algebraic = shot.stiff = False
     add_phantoms(run, phantom)
     for i in range(run.equations.states):
@@ -164,7 +164,7 @@ def _end_pass(job: Job, run: Run) -> int:
 def _correct(run: Run, returned: ReturnMap, correction: Vector) -> int:
     """Find the next start and period, and whether Newton's method has converged, is converging or is lost."""
     shot, noise = run.shot, _noise(run, returned)
-    closed = shot.first_miss < _CLOSED + noise and shot.moved < _CONVERGED
+    closed = max(shot.first_miss, returned.miss) < _CLOSED + noise and shot.moved < _CONVERGED
     shot.period = shot.elapsed + returned.delay
     # Newton's method is no use to a neutral cycle, whose neighbours are just as good, nor where the tangents
     # cannot be trusted: across a jump in the equations, or when they deny what the run has long been doing.
@@ -177,9 +177,9 @@ def _correct(run: Run, returned: ReturnMap, correction: Vector) -> int:
     size = newton_correction(run, returned, False, correction)
     # Beside a homoclinic loop the period hangs on the last digits, and may be the tolerance's own making.
     sensitivity = norm(returned.lag, returned.count) / shot.period
-    converged = size * max(0.1 * sensitivity, 1.0) < _CONVERGED or (
-        returned.miss < noise and size < 0.2 * _REACH
-    )
+    _test_for_ghost(run, returned, size)
+    small = size * max(0.1 * sensitivity, 1.0) < _CONVERGED and not shot.may_be_ghost
+    converged = small or (returned.miss < noise and size < 0.2 * _REACH)
     shrinking = converged or size < 0.75 * shot.correction or shot.passes <= 2
     # In a narrow window the multipliers change over the last correction, so a shorter period is retried.
     if shot.divisor and returned.radius >= 1.0 and shot.passes < 3:
@@ -194,6 +194,21 @@ def _correct(run: Run, returned: ReturnMap, correction: Vector) -> int:
     ):
         return FAILED
     return FOUND if converged else UNDER_WAY
+
+
+@compiled
+def _test_for_ghost(run: Run, returned: ReturnMap, correction: float) -> None:
+    """A long pass can bend so sharply that a small correction leads to no cycle, but to where one nearly is.
+
+    There the multipliers change with each correction. Toward a real cycle they settle.
+    """
+    shot, trace = run.shot, 0.0
+    for a in range(returned.count):
+        trace += returned.multipliers.real[a]
+    settled = shot.passes > 1 and abs(trace - shot.trace) < 0.2 * (1.0 - returned.radius)
+    if settled or correction < 0.01 * _CONVERGED:
+        shot.may_be_ghost = False
+    shot.trace = trace
 
 
 @compiled

@@ -58,8 +58,10 @@ class Shot(Struct):
     doublings: int
     moved: float  # by all of Newton's corrections together
     correction: float  # the last one
+    trace: float  # the sum of the last pass's multipliers
     first_miss: float  # how far the run itself was from closing
     repeating: bool  # the run came back to its anchor all through the last window
+    may_be_ghost: bool  # Newton's method has yet to be seen converging
     thinned: bool
     algebraic: bool  # a lost species dies as a power of time
     stiff: bool

@@ -7,6 +7,7 @@ from scipy.integrate import quad, solve_ivp
 from verdict.kinds import MAY_LEONARD, ROESSLER, ROSENZWEIG, SEIR, hopf, judge, model
 
 import sweepkit as sk
+from sweepkit._verdict.regimes import Regime
 
 LOTKA = {"x": "x*(1 - y)", "y": "y*(x - 1)"}
 
@@ -296,3 +297,12 @@ def test_the_least_period_in_a_window_a_millionth_wide():
     start = {"x": 0.3820987489087352, "y": 0.005785706352844712, "z": 15.938643711552567}
     verdict = sk.classify(hastings, dict(zip(hastings.parameters, values, strict=True)), start)
     assert (verdict.regime, verdict.period) == ("periodic", approx(1424.2594, rel=1e-6))
+
+
+@pytest.mark.parametrize(("sign", "regime"), [(1, "periodic"), (-1, "equilibrium")])
+def test_a_sharp_fold_of_cycles_has_a_cycle_on_one_side_and_only_a_ghost_on_the_other(sign, regime):
+    bend = "K*(sqrt(x^2 + y^2) - 1)^2"
+    radial = f"(gap - {bend}/(1 + 10*{bend}))"
+    fold = model({"x": f"x*{radial} - y", "y": f"y*{radial} + x"}, [1.1, 0], gap=0, K=1)
+    ds = sk.sweep(fold, {"K": np.geomspace(10, 1e5, 24), "gap": sign * np.geomspace(2e-8, 1e-5, 24)})
+    assert {Regime(code).name.lower() for code in np.unique(ds.regime)} == {regime}
