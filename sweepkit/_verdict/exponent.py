@@ -21,6 +21,8 @@ _LEAST_GROWTH = 25.0  # e-folds; shear on a torus gives only the logarithm of th
 _TORUS_LENGTH = 4.0  # times the length that chaos needs
 _NEGLIGIBLE = math.log(1e-8)
 _PROBE = 1e-4
+_STRETCHING = 0.03  # e-folds in an oscillation
+_LOOSEST = 1e-7
 _LEAST_RANGE = 1e-4  # relative; smaller motion may be rounding error on a line of equilibria
 
 _STEADY, _LOST, _DRIFTING, _GONE_TOO_LATE = range(4)
@@ -44,7 +46,7 @@ def start_exponent(job: Job, run: Run) -> None:
 
 
 @compiled
-def measure_exponent(run: Run) -> bool:
+def measure_exponent(job: Job, run: Run) -> bool:
     """Add the last burst. True when the batches are full; `judge_exponent` must then follow."""
     exponent = run.exponent
     if exponent.batches == BATCHES:
@@ -58,6 +60,7 @@ def measure_exponent(run: Run) -> bool:
     oscillations = extent.duration / run.forcing if run.forcing > 0.0 else extent.peaks[run.widest]
     if oscillations >= exponent.batch_length:
         close_extent(run, extent)
+        _choose_tolerance(job, run, exponent.growth[exponent.batches])
         exponent.batches += 1
         if exponent.batches == BATCHES:
             return True
@@ -112,6 +115,18 @@ def judge_exponent(job: Job, run: Run) -> bool:
             report_survivor(job, run, i, true_value(run, i), low, high, area / duration)
     run.spectrum.duration = duration
     return True
+
+
+@compiled
+def _choose_tolerance(job: Job, run: Run, batch_growth: float) -> None:
+    """After enough growth no tolerance follows the true path, and a looser one gives the same statistics.
+
+    That holds only for brisk growth. Beside a periodic window, looser steps can hold the run in the window.
+    """
+    run.total_growth += batch_growth
+    stretching = batch_growth > _STRETCHING * run.exponent.batch_length
+    forgotten = run.total_growth > -math.log(job.tolerance) and stretching
+    run.tolerance = max(job.tolerance, min(100.0 * job.tolerance, _LOOSEST)) if forgotten else job.tolerance
 
 
 @compiled

@@ -21,7 +21,6 @@ _OSCILLATIONS_BEFORE_TANGENT = 50  # most cycles close before this, and never pa
 _SHRINKING = 0.8  # a window whose range is less than this share of the last one's is still transient
 _EXPANDING = 6.0  # e-folds of the tangent in a window, which rule out a cycle
 _FREE_ATTEMPTS = 50_000  # steps
-_LOOSEST = 1e-7
 _END_OF_TIME = 1e150
 
 
@@ -64,7 +63,7 @@ def _apply_rules(job: Job, run: Run) -> None:
     include(run, run.window)
     if run.recurrence.searching:
         note_returns(run)
-    judgement_due = run.exponent.measuring and measure_exponent(run)
+    judgement_due = run.exponent.measuring and measure_exponent(job, run)
     look_for_heteroclinic(job, run)
     outgrown = run.closed.duration > 0.0 and run.window.duration > 0.999 * run.age  # by ever longer steps
     if run.forcing == 0.0 and (run.watched >= run.next_look or outgrown) and not run.finished:
@@ -107,10 +106,6 @@ def _next_window(job: Job, run: Run) -> None:
     note_growth(run)
     # Attempts at a cycle are dear, and must not eat the budget of a run that has none.
     unpromising = run.window_growth > _EXPANDING or run.spent > 2 * run.watched + _FREE_ATTEMPTS
-    # After this much growth no tolerance follows the true path, and only its statistics remain.
-    run.total_growth += run.window_growth
-    forgotten = run.total_growth > -math.log(job.tolerance) and run.window_growth > 2.0
-    run.tolerance = max(job.tolerance, min(100.0 * job.tolerance, _LOOSEST)) if forgotten else job.tolerance
     run.window_growth = 0.0
     search = run.recurrence
     returned = search.searching and search.distance < NEAR_RETURN and _is_sustained(run)

@@ -151,3 +151,11 @@ def test_no_run_hops_over_a_pole():
     ds = sk.sweep("cannibalism", {"a3": np.linspace(0.4, 1, 300)})
     assert (ds.regime == 8).all()
     assert (ds.reason == 2).all()
+
+
+def test_chaos_beside_a_periodic_window_is_not_held_in_it_by_loose_steps():
+    """A Taylor integrator at tolerance 1e-18 leaves the window's bands within a few thousand oscillations."""
+    beside = {"a1": 0.9031746031746032, "a7": 0.3111111111111111}
+    ds = sk.sweep(sk.load_model("leslie_gower", preset="chaotic"), {"x": np.linspace(0.8, 0.9, 16)}, beside)
+    assert (ds.regime != 9).all()
+    assert float(ds.lyapunov.median()) > 5e-4
