@@ -110,6 +110,9 @@ class Cluster:
         key = f"sweepkit-{uuid.uuid4().hex}"
         return self.client.submit(self._entry, sweepkit.__version__, arguments, key=key)
 
+    def all_submitted(self) -> None:
+        """Workers share no memory, so each finishes its own block."""
+
     def result(self, future: "Future") -> Result | None:
         """None if Dask gave the task up because the workers that held it died."""
         from distributed import KilledWorker

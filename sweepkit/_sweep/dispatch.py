@@ -52,6 +52,8 @@ def dispatch(
         slots = workers.slots()
         while blocks.remaining and len(flying) < slots:
             launch(blocks.take(slots))
+        if not blocks.remaining:
+            workers.all_submitted()
 
     bar = _progress_bar(blocks.total_runs, blocks.total_runs - blocks.remaining, progress)
     try:

@@ -4,6 +4,7 @@ import threading
 import time
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from sweepkit._sweep.blocks import Block
 from sweepkit._sweep.grid import Grid
 from sweepkit._sweep.store import Store
 from sweepkit._verdict.settings import Settings
+
+if TYPE_CHECKING:
+    from sweepkit._kernel.driver import Share
 
 _compiling = threading.Lock()
 
@@ -38,7 +42,7 @@ def prepare(system: System) -> None:
     runs.prepare(system)
 
 
-def run(task: Task, system: System, cancel: np.ndarray | None = None) -> Result:
+def run(task: Task, system: System, cancel: np.ndarray | None = None, share: "Share | None" = None) -> Result:
     from sweepkit._verdict.runs import classify_runs
 
     began = time.perf_counter()
@@ -46,7 +50,7 @@ def run(task: Task, system: System, cancel: np.ndarray | None = None) -> Result:
     initial = np.empty((len(task.block), len(system.states)))
     for grid, (_, runs, rows) in zip(task.grids, task.block.rows(), strict=True):
         grid.fill(runs, parameters[rows], initial[rows])
-    found = classify_runs(system, parameters, initial, task.settings, cancel)
+    found = classify_runs(system, parameters, initial, task.settings, cancel, share)
     if cancel is not None and cancel[0]:
         raise CancelledError
     outputs = {name: found[name] for name in task.outputs}

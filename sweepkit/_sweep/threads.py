@@ -1,6 +1,8 @@
 """Tasks on Dask's thread pool in this process, which is the default."""
 
-from concurrent.futures import Future
+import threading
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
 
 import dask.config
 import dask.system
@@ -10,6 +12,8 @@ from dask.threaded import ContextAwareThreadPoolExecutor
 from sweepkit._model.model import Model
 from sweepkit._sweep import tasks
 from sweepkit._sweep.inputs import positive_count
+
+_MOST_HELPERS = 7  # for one block
 
 
 def thread_count(threads: int | None = None) -> int:
@@ -23,6 +27,46 @@ def thread_count(threads: int | None = None) -> int:
     )
 
 
+class Crew:
+    """Once no block is left to hand out, idle threads take runs from the blocks under way.
+
+    Any earlier, they would help when they could have a block of their own, and every block's slowest runs
+    would hold up several threads.
+    """
+
+    def __init__(self, pool: Executor, threads: int) -> None:
+        self._pool = pool
+        self._helpers_each = min(threads - 1, _MOST_HELPERS)
+        self._under_way: dict[Callable[[], None], list[Future[None]]] = {}
+        self._helping = False
+        self._lock = threading.Lock()
+
+    def share(self, work: Callable[[], None]) -> None:
+        """Do the work in this thread, and wait for any thread that has joined in."""
+        helpers: list[Future[None]] = []
+        try:
+            with self._lock:
+                self._under_way[work] = helpers
+                if self._helping:
+                    self._recruit(work)
+            work()
+        finally:
+            with self._lock:
+                del self._under_way[work]
+            for helper in [helper for helper in helpers if not helper.cancel()]:
+                helper.result()
+
+    def start_helping(self) -> None:
+        with self._lock:
+            if not self._helping:
+                self._helping = True
+                for work in self._under_way:
+                    self._recruit(work)
+
+    def _recruit(self, work: Callable[[], None]) -> None:
+        self._under_way[work].extend(self._pool.submit(work) for _ in range(self._helpers_each))
+
+
 class Threads:
     client = None
 
@@ -30,13 +74,17 @@ class Threads:
         self._system = model._system
         self._count = thread_count(threads)
         self._pool = ContextAwareThreadPoolExecutor(self._count, thread_name_prefix="sweepkit")
+        self._crew = Crew(self._pool, self._count)
         self._cancel = np.zeros(1, np.int8)
 
     def slots(self) -> int:
         return self._count
 
     def submit(self, task: tasks.Task) -> Future[tasks.Result]:
-        return self._pool.submit(tasks.run, task, self._system, self._cancel)
+        return self._pool.submit(tasks.run, task, self._system, self._cancel, self._crew.share)
+
+    def all_submitted(self) -> None:
+        self._crew.start_helping()
 
     def result(self, future: Future[tasks.Result]) -> tasks.Result | None:
         return future.result()

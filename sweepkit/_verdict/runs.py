@@ -7,7 +7,7 @@ import numpy as np
 
 from sweepkit._kernel.codegen import compile_equations
 from sweepkit._kernel.compiler import address_of
-from sweepkit._kernel.driver import compile_driver, run_task
+from sweepkit._kernel.driver import Share, compile_driver, run_task
 from sweepkit._kernel.forcing import forcing_period, require_period
 from sweepkit._model.system import System
 from sweepkit._verdict.outputs import OUTPUTS
@@ -38,6 +38,7 @@ def classify_runs(
     initial: np.ndarray,
     settings: Settings,
     cancel: np.ndarray | None = None,
+    share: Share | None = None,
 ) -> dict[str, np.ndarray]:
     """Every output, for one run a row of `parameters` and `initial`.
 
@@ -61,7 +62,7 @@ def classify_runs(
     job["forcing_periods"] = periods.ctypes.data
     for name, values in results.items():
         job["results"][name] = values.ctypes.data
-    run_task(job, Run, system, parameters, initial, cancel=cancel)
+    run_task(job, Run, system, parameters, initial, cancel=cancel, share=share)
 
     if any(system.populations):
         results["persistent"] = np.asarray(results["survives"][:, system.populations].all(axis=1))
