@@ -1,6 +1,6 @@
 import sys
 
-from sweepkit._cli import main
+from sweepkit._cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run())

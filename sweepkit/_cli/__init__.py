@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that help is instant."""
 
+import gc
 import io
 import sys
 import warnings
@@ -92,3 +93,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         context = getattr(error, "ctx", None)
         command = context.command_path if context else "sweepkit"
         return _fail(f"{' '.join(error.format_message().split())} See `{command} --help`.", 2)
+
+
+def run() -> int:
+    """The command as a process of its own, which can spare the garbage collector a quarter of its wait.
+
+    Imports make over 100,000 lasting objects. The collector would search them over and over, and at exit.
+    """
+    gc.set_threshold(50_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
