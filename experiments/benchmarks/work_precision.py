@@ -9,11 +9,12 @@ from workloads import CHAOS, medians
 # Each contender, its tolerances, and the side of the grid that it is timed on.
 CONTENDERS = {
     "sweepkit": (integrators.with_sweepkit, [1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11], 32),
-    "heyoka": (integrators.with_heyoka, [1e-7, 1e-9, 1e-11], 32),
+    "heyoka": (integrators.with_heyoka, [1e-7, 1e-8, 1e-9, 1e-10, 1e-11], 32),
     "diffrax": (integrators.with_diffrax, [1e-8, 1e-10, 1e-12], 16),
     "pynamicalsys": (integrators.with_pynamicalsys, [1e-9, 1e-11, 1e-12], 3),
     "SciPy": (integrators.with_scipy, [1e-8, 1e-10, 1e-12], 2),
 }
+CLOSE_RACE = ("sweepkit", "heyoka")  # these take three times the turns, so that noise does not decide
 ERROR_AT, END = 200.0, 5000.0
 COMPARED_AT = 4e-9  # about what heyoka achieves at tolerance 1e-9
 
@@ -21,14 +22,13 @@ COMPARED_AT = 4e-9  # about what heyoka achieves at tolerance 1e-9
 Curves = dict[str, np.ndarray]
 
 
-def measure(repeats: int, quick: bool) -> Curves:
-    points = CHAOS.table(2 if quick else 8)
-    exact = integrators.reference(CHAOS)(points, ERROR_AT)
+def measure(names: list[str], repeats: int, quick: bool) -> Curves:
     errors, timed, runs = {}, {}, {}
-    for name, (build, tolerances, side) in CONTENDERS.items():
-        if quick and name not in ("sweepkit", "SciPy"):
-            continue
+    for name in names:
+        build, tolerances, side = CONTENDERS[name]
         table, end = (CHAOS.table(2), 20.0) if quick else (CHAOS.table(side), END)
+        points = table if quick else CHAOS.table(max(side, 8))
+        exact = integrators.reference(CHAOS)(points, ERROR_AT)
         for tolerance in tolerances:
             try:
                 integrate = build(CHAOS, tolerance)
@@ -46,7 +46,11 @@ def measure(repeats: int, quick: bool) -> Curves:
 
 
 def report(repeats: int, quick: bool, figure: Path | None = None) -> None:
-    curves = measure(repeats, quick)
+    if quick:
+        curves = measure(["sweepkit", "SciPy"], repeats, quick)
+    else:
+        curves = measure(list(CLOSE_RACE), 3 * repeats, quick)
+        curves |= measure([name for name in CONTENDERS if name not in CLOSE_RACE], repeats, quick)
     cost = {name: np.exp(np.interp(np.log(COMPARED_AT), *np.log(curve).T)) for name, curve in curves.items()}
     print(f"Integration to t = {END:g}, at a median error of {COMPARED_AT:g} at t = {ERROR_AT:g}")
     for name, microseconds in cost.items():
