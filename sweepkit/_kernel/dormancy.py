@@ -14,6 +14,7 @@ from sweepkit._kernel.rates import is_absent, linearise, position
 SLEEP_BELOW = 1e-40
 _JOIN_BELOW = 1e-20
 _WAKE_ABOVE = math.log(1e-35)
+_SURELY_AWAKE = 1e-30
 _OVERSHOOT = 3.0  # a burst may carry a logarithm this far past waking
 _DEEPEST_LEVEL = 1e-130
 _LEVEL_SPACING = 1e30  # a group that a deeper one feeds is held this much higher
@@ -53,6 +54,13 @@ def time_until_waking(orbit: Orbit) -> float:
         if place.leader[i] >= 0 and place.shift[i] > 0.0:
             time = min(time, (max(_WAKE_ABOVE - _height(orbit, i), 0.0) + _OVERSHOOT) / place.shift[i])
     return time
+
+
+@compiled
+def may_be_dormant(orbit: Orbit, i: int) -> bool:
+    """Now, or when the run next comes this way: it can wake a little later than it did this time."""
+    rare = orbit.equations.population[i] and orbit.place.y[i] < _SURELY_AWAKE * orbit.size[i]
+    return rare or orbit.place.leader[i] >= 0
 
 
 @compiled

@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Any
 
 from sweepkit._kernel.compiler import compiled
-from sweepkit._kernel.layout import Indices, Matrix, Vector, new_matrix, new_vector
+from sweepkit._kernel.layout import Equations, Indices, Matrix, Vector, new_matrix, new_vector
 from sweepkit._kernel.memory import Struct, array, call, on_stack
 from sweepkit._model.system import MAX_STATES
 
@@ -166,14 +166,14 @@ def norm(vector: Any, n: int) -> float:
 
 
 @compiled
-def eigenvalues(lapack: int, a: Matrix, n: int, found: Eigenvalues) -> None:
+def eigenvalues(equations: Equations, a: Matrix, n: int, found: Eigenvalues) -> None:
     """NaN for a matrix that is not finite."""
     if n == 1:
         found.real[0], found.imag[0] = a[0, 0], 0.0
     elif n == 2:
         _quadratic(-(a[0, 0] + a[1, 1]), a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0], found)
     elif n > 3 or (n == 3 and not _cubic(a, found)):
-        _from_lapack(lapack, a, n, found)
+        _from_lapack(equations.lapack, a, n, found)
     for i in range(1, n):
         for j in range(i, 0, -1):
             if found.real[j] > found.real[j - 1]:
@@ -182,13 +182,13 @@ def eigenvalues(lapack: int, a: Matrix, n: int, found: Eigenvalues) -> None:
 
 
 @compiled
-def eigenvalues_of_part(lapack: int, a: Matrix, index: Indices, n: int, found: Eigenvalues) -> None:
+def eigenvalues_of_part(equations: Equations, a: Matrix, index: Indices, n: int, found: Eigenvalues) -> None:
     """Of the rows and columns in `index`."""
     part = new_matrix()
     for row in range(n):
         for column in range(n):
             part[row, column] = a[index[row], index[column]]
-    eigenvalues(lapack, part, n, found)
+    eigenvalues(equations, part, n, found)
 
 
 @compiled

@@ -196,7 +196,7 @@ def _undamped_step(orbit: Orbit, jacobian: Matrix) -> float:
     for i in range(orbit.equations.states):
         index[awake] = i
         awake += not (is_absent(orbit, i) or orbit.place.leader[i] >= 0)
-    eigenvalues_of_part(orbit.equations.lapack, jacobian, index, awake, found)
+    eigenvalues_of_part(orbit.equations, jacobian, index, awake, found)
     step = math.inf
     for k in range(awake):
         if found.real[k] > 1e-9 * modulus(found, k):

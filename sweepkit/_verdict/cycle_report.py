@@ -66,7 +66,7 @@ def sum_frozen_rate(run: Run) -> None:
         index[m] = i
         m += not shot.lost[i]
     linearise(run, run.place.y, rates, jacobian)
-    eigenvalues_of_part(run.equations.lapack, jacobian, index, m, found)
+    eigenvalues_of_part(run.equations, jacobian, index, m, found)
     before = found.real[0] if math.isnan(shot.frozen_rate) else shot.frozen_rate
     shot.frozen_rate = found.real[0]
     shot.frozen_growth += 0.5 * (before + shot.frozen_rate) * run.advanced

@@ -52,7 +52,7 @@ def look_for_equilibrium(job: Job, run: Run) -> None:
         if run.equations.population[i] and face.x[i] < max(run.threshold, 0.5 * face.unit[i]):
             return
     approach.distance = norm(approach.offset, face.count)
-    eigenvalues(run.equations.lapack, face.block, face.count, found)
+    eigenvalues(run.equations, face.block, face.count, found)
     approach.decay = -found.real[0] if face.count else math.inf
     approach.slowest, approach.fastest = math.inf, 0.0
     for k in range(face.count):

@@ -48,7 +48,7 @@ def linearise_return(run: Run, returned: ReturnMap) -> None:
     if run.forcing == 0.0:
         _project_on_section(run, returned, flow)
     returned.miss = norm(returned.gap, m)
-    eigenvalues(run.equations.lapack, returned.slope, m, returned.multipliers)
+    eigenvalues(run.equations, returned.slope, m, returned.multipliers)
     returned.radius = 0.0
     for k in range(m):
         size = modulus(returned.multipliers, k)

@@ -61,7 +61,7 @@ def measure_invasion(run: Run, face: Face, missing: Missing) -> None:
             if in_group(missing, missing.index[a], i):
                 members[size] = i
                 size += 1
-        eigenvalues_of_part(run.equations.lapack, missing.jacobian, members, size, found)
+        eigenvalues_of_part(run.equations, missing.jacobian, members, size, found)
         for k in range(size):
             missing.exponents[done + k] = found.real[k]
             missing.invasion[members[k]] = found.real[0]

@@ -3,6 +3,7 @@
 import math
 
 from sweepkit._kernel.compiler import compiled
+from sweepkit._kernel.dormancy import may_be_dormant
 from sweepkit._kernel.layout import Flags, Vector, new_matrix, new_vector
 from sweepkit._kernel.linear import norm
 from sweepkit._kernel.rates import linearise, position
@@ -24,7 +25,7 @@ def flow_direction(run: Run, ignored: Flags, direction: Vector) -> None:
     n, jacobian = run.equations.states, new_matrix()
     linearise(run, run.place.y, direction, jacobian)
     for i in range(n):
-        direction[i] = 0.0 if ignored[i] or run.place.leader[i] >= 0 else direction[i] / stretch(run, i)
+        direction[i] = 0.0 if ignored[i] or may_be_dormant(run, i) else direction[i] / stretch(run, i)
     size = norm(direction, n) + 1e-300
     for i in range(n):
         direction[i] /= size

@@ -127,7 +127,7 @@ def _limit_step(run: Run) -> None:
         found, sizes = new_eigenvalues(), new_vector()
         for a in range(m):
             trace += jacobian[spectrum.index[a], spectrum.index[a]]
-        eigenvalues_of_part(run.equations.lapack, jacobian, spectrum.index, m, found)
+        eigenvalues_of_part(run.equations, jacobian, spectrum.index, m, found)
         for a in range(m):
             sizes[a] = modulus(found, a)
         sort_descending(sizes, m)

@@ -9,6 +9,7 @@ from sweepkit._model.system import MAX_STATES
 from sweepkit._verdict.outputs import OUTPUTS
 
 WATCHING, SHOOTING, SPECTRUM = range(3)  # values of `Run.stage`
+UNDER_WAY, FAILED, FOUND = range(3)  # how an attempt at a cycle stands
 
 BATCHES = 32
 

@@ -306,3 +306,13 @@ def test_a_sharp_fold_of_cycles_has_a_cycle_on_one_side_and_only_a_ghost_on_the_
     fold = model({"x": f"x*{radial} - y", "y": f"y*{radial} + x"}, [1.1, 0], gap=0, K=1)
     ds = sk.sweep(fold, {"K": np.geomspace(10, 1e5, 24), "gap": sign * np.geomspace(2e-8, 1e-5, 24)})
     assert {Regime(code).name.lower() for code in np.unique(ds.regime)} == {regime}
+
+
+def test_the_period_does_not_depend_on_a_species_waking_beside_the_section():
+    """The prey dips to 1e-49. With this many starts, some attempts begin just as it wakes."""
+    values = [1.596, 0.0375, 0.694, 0.0686, 1.524, 0.565, 0.102, 0.65, 0.092, 0.1487, 0.166, 0.15, 0.0845]
+    cannibalism = sk.load_model("cannibalism")
+    parameters = dict(zip(cannibalism.parameters, [*values, 2.378, 0.0674], strict=True))
+    starts = sk.random_starts(1024, dict.fromkeys(cannibalism.states, (0.1, 3)))
+    periods = sk.sweep(cannibalism, {}, parameters, starts).period.values
+    assert periods == approx(np.median(periods), rel=1e-7)

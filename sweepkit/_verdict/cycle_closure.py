@@ -1,0 +1,97 @@
+"""Whether the passes of an attempt are closing on a stable cycle."""
+
+from sweepkit._kernel.compiler import compiled
+from sweepkit._kernel.layout import Vector
+from sweepkit._kernel.linear import norm
+from sweepkit._verdict.floquet import ReturnMap, newton_correction
+from sweepkit._verdict.state import FAILED, FOUND, UNDER_WAY, Run
+from sweepkit._verdict.windows import position_unit
+
+# All as shares of the oscillation's range.
+REACH = 0.1  # of all corrections together
+MAY_BE_HALF = 3e-3  # a miss this small at an unstable cycle suggests one of twice the period
+_CONVERGED = 3e-6
+_CLOSED = 1e-7
+
+SMALLEST_CYCLE = 1e-6  # relative range
+_NEUTRAL = 1e-6  # a multiplier this close to the unit circle neither attracts nor repels
+_MOST_PASSES = 12
+
+
+@compiled
+def correct(run: Run, returned: ReturnMap, correction: Vector) -> int:
+    """Find the next start and period, and whether Newton's method has converged, is converging or is lost."""
+    shot, noise = run.shot, _noise(run, returned)
+    closed = max(shot.first_miss, returned.miss) < _CLOSED + noise and shot.moved < _CONVERGED
+    shot.period = shot.elapsed + returned.delay
+    # Newton's method is no use to a neutral cycle, whose neighbours are just as good, nor where the tangents
+    # cannot be trusted: across a jump in the equations, or when they deny what the run has long been doing.
+    untrusted = run.equations.jumps or (shot.repeating and closed and returned.radius > 2.0)
+    if untrusted or abs(returned.radius - 1.0) < _NEUTRAL or (shot.divisor and closed):
+        for a in range(returned.count):
+            correction[a] = returned.gap[a]
+        return FOUND if closed and shot.passes <= _MOST_PASSES else FAILED
+
+    size = newton_correction(run, returned, False, correction)
+    # Beside a homoclinic loop the period hangs on the last digits, and may be the tolerance's own making.
+    sensitivity = norm(returned.lag, returned.count) / shot.period
+    _test_for_ghost(run, returned, size)
+    small = size * max(0.1 * sensitivity, 1.0) < _CONVERGED and not shot.may_be_ghost
+    converged = small or (returned.miss < noise and size < 0.2 * REACH)
+    shrinking = converged or size < 0.75 * shot.correction or shot.passes <= 2
+    # In a narrow window the multipliers change over the last correction, so a shorter period is retried.
+    if shot.divisor and returned.radius >= 1.0 and shot.passes < 3:
+        converged = False
+    stable = returned.radius < 1.0 or (shot.divisor and not converged)
+    shot.moved, shot.correction = shot.moved + size, size
+    for a in range(returned.count):
+        shot.period += returned.lag[a] * correction[a]
+    within_reach = shot.moved < (MAY_BE_HALF if shot.divisor else REACH)
+    if sensitivity * noise > 1e-3 or not (
+        stable and shrinking and within_reach and shot.passes <= _MOST_PASSES
+    ):
+        return FAILED
+    return FOUND if converged else UNDER_WAY
+
+
+@compiled
+def _test_for_ghost(run: Run, returned: ReturnMap, correction: float) -> None:
+    """A long pass can bend so sharply that a small correction leads to no cycle, but to where one nearly is.
+
+    There the multipliers change with each correction. Toward a real cycle they settle.
+    """
+    shot, trace = run.shot, 0.0
+    for a in range(returned.count):
+        trace += returned.multipliers.real[a]
+    settled = shot.passes > 1 and abs(trace - shot.trace) < 0.2 * (1.0 - returned.radius)
+    if settled or correction < 0.01 * _CONVERGED:
+        shot.may_be_ghost = False
+    shot.trace = trace
+
+
+@compiled
+def may_close(returned: ReturnMap) -> bool:
+    """A close return on a torus has a multiplier near 1. At the end of a doubling cascade it has none."""
+    turns_rigidly = returned.multipliers.real[0] > 0.3 or abs(returned.multipliers.imag[0]) > 0.3
+    return returned.miss < 100.0 * _CLOSED or (returned.miss < MAY_BE_HALF and not turns_rigidly)
+
+
+@compiled
+def has_collapsed(run: Run, returned: ReturnMap) -> bool:
+    """A stable focus also closes every pass."""
+    on_cycle = in_window = 0.0
+    for a in range(returned.count):
+        i = returned.index[a]
+        on_cycle = max(on_cycle, (run.turns.high[i] - run.turns.low[i]) / position_unit(run, i))
+        in_window = max(in_window, (run.closed.high[i] - run.closed.low[i]) / position_unit(run, i))
+    return on_cycle < max(0.3 * in_window, SMALLEST_CYCLE)
+
+
+@compiled
+def _noise(run: Run, returned: ReturnMap) -> float:
+    """The miss that the integrator's own error can cause."""
+    noise = 0.0
+    for a in range(returned.count):
+        i = returned.index[a]
+        noise = max(noise, 30.0 * run.tolerance * position_unit(run, i) / run.scale[i])
+    return noise * (1.0 + run.shot.steps / 256.0)
