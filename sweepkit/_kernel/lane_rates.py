@@ -1,20 +1,17 @@
 """Write the function that gives a model's rates in every lane, from the slot POINT to a slot of choice."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import sympy
 from llvmlite import ir
-from numba.core import cgutils
 
 from sweepkit._kernel.layout import POINT, SLOTS, Bank, StateLanes
 from sweepkit._kernel.memory import BYTES
 from sweepkit._kernel.slopes import Slopes
 from sweepkit._kernel.values import DOUBLE, INT64, Value, spread_to, where
 from sweepkit._kernel.width import LANES, REGISTER_LANES
-from sweepkit._kernel.writing import Function, ModelModule
+from sweepkit._kernel.writing import Change, Function, ModelModule
 from sweepkit._model.system import TIME, System
 
 _SLOT_BYTES = 8 * LANES
@@ -68,7 +65,7 @@ class _BankFunction(Function):
         value.share_work(system.rates)
         self._finish(state_rows, list(map(value, system.rates)), y, y)
         if with_tangents:
-            with self._count_to(self._load(_offset("vectors"), INT64)) as j:
+            with self.count_to(self._load(_offset("vectors"), INT64)) as j:
                 rows = self._moved(state_rows, builder.mul(j, INT64(len(y) * _ROW_BYTES)))
                 tangent = self._point(rows)
                 slope = Slopes(value, dict(zip(system.states, tangent, strict=True)))
@@ -109,35 +106,8 @@ class _BankFunction(Function):
 
         return [hold(i, rate) if self.system.populations[i] else rate for i, rate in enumerate(rates)]
 
-    def _if(
-        self, flag: int, values: list[Value], change: Callable[[list[Value]], list[Value]]
-    ) -> list[Value]:
-        """The values, changed if the flag at this offset is set."""
-        builder = self.builder
-        before = builder.block
-        with builder.if_then(cgutils.is_not_null(builder, self._load(flag, ir.IntType(8)))):
-            changed, inside = change(values), builder.block
-        merged = []
-        for plain, other in zip(values, changed, strict=True):
-            merged.append(Value(builder, builder.phi(plain.raw.type)))
-            merged[-1].raw.add_incoming(plain.raw, before)
-            merged[-1].raw.add_incoming(other.raw, inside)
-        return merged
-
-    @contextmanager
-    def _count_to(self, last: Any) -> Iterator[Any]:
-        """A loop from 1, which runs at least once."""
-        builder = self.builder
-        before, body = builder.block, builder.append_basic_block()
-        builder.branch(body)
-        builder.position_at_end(body)
-        index = builder.phi(INT64)
-        index.add_incoming(INT64(1), before)
-        yield index
-        following, after = builder.add(index, INT64(1)), builder.append_basic_block()
-        index.add_incoming(following, builder.block)
-        builder.cbranch(builder.icmp_signed("<", index, last), body, after)
-        builder.position_at_end(after)
+    def _if(self, flag: int, values: list[Value], change: Change) -> list[Value]:
+        return self.changed_if(self._load(flag, ir.IntType(8)), values, change)
 
     def _read(self, offset: int) -> Value:
         return self.load(self._moved(self.lanes, INT64(offset)), 0)

@@ -1,10 +1,12 @@
 """One LLVM function being written, and the model's expressions inside it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import sympy
 from llvmlite import ir
+from numba.core import cgutils
 
 from sweepkit._kernel.cache import code_generator
 from sweepkit._kernel.expressions import Emitter
@@ -12,6 +14,8 @@ from sweepkit._kernel.values import DOUBLE, INT64, Value, constant, widened
 from sweepkit._model.system import TIME, System
 
 POINTER = DOUBLE.as_pointer()
+
+Change = Callable[[list[Value]], list[Value]]
 
 
 class ModelModule:
@@ -55,3 +59,31 @@ class Function:
         return Emitter(
             self.zero, known, lambda e: load_constant(slots.setdefault(e, len(slots))), populations
         )
+
+    def changed_if(self, flag: Any, values: list[Value], change: Change) -> list[Value]:
+        """A branch, so that the change costs nothing while the flag is 0."""
+        builder = self.builder
+        before = builder.block
+        with builder.if_then(cgutils.is_not_null(builder, flag)):
+            changed, inside = change(values), builder.block
+        merged = []
+        for plain, other in zip(values, changed, strict=True):
+            merged.append(Value(builder, builder.phi(plain.raw.type)))
+            merged[-1].raw.add_incoming(plain.raw, before)
+            merged[-1].raw.add_incoming(other.raw, inside)
+        return merged
+
+    @contextmanager
+    def count_to(self, last: Any) -> Iterator[Any]:
+        """A loop from 1, which runs at least once."""
+        builder = self.builder
+        before, body = builder.block, builder.append_basic_block()
+        builder.branch(body)
+        builder.position_at_end(body)
+        index = builder.phi(INT64)
+        index.add_incoming(INT64(1), before)
+        yield index
+        following, after = builder.add(index, INT64(1)), builder.append_basic_block()
+        index.add_incoming(following, builder.block)
+        builder.cbranch(builder.icmp_signed("<", index, last), body, after)
+        builder.position_at_end(after)
