@@ -23,12 +23,12 @@ Curves = dict[str, np.ndarray]
 
 
 def measure(names: list[str], repeats: int, quick: bool) -> Curves:
+    points = CHAOS.table(2 if quick else 32)
+    exact = integrators.reference(CHAOS)(points, ERROR_AT)
     errors, timed, runs = {}, {}, {}
     for name in names:
         build, tolerances, side = CONTENDERS[name]
         table, end = (CHAOS.table(2), 20.0) if quick else (CHAOS.table(side), END)
-        points = table if quick else CHAOS.table(max(side, 8))
-        exact = integrators.reference(CHAOS)(points, ERROR_AT)
         for tolerance in tolerances:
             try:
                 integrate = build(CHAOS, tolerance)
@@ -53,6 +53,7 @@ def report(repeats: int, quick: bool, figure: Path | None = None) -> None:
         curves |= measure([name for name in CONTENDERS if name not in CLOSE_RACE], repeats, quick)
     cost = {name: np.exp(np.interp(np.log(COMPARED_AT), *np.log(curve).T)) for name, curve in curves.items()}
     print(f"Integration to t = {END:g}, at a median error of {COMPARED_AT:g} at t = {ERROR_AT:g}")
+    print(f"({' and '.join(CLOSE_RACE)} take turns with each other, three times as often as the rest)")
     for name, microseconds in cost.items():
         errors = curves[name][:, 0]
         note = "" if errors[0] <= COMPARED_AT <= errors[-1] else "  (at the nearest error that it reached)"

@@ -24,6 +24,7 @@ from sweepkit._kernel.rates import evaluate
 from sweepkit._kernel.width import LANES
 
 _SAFETY = 0.74
+_LEAST_FACTOR, _MOST_FACTOR = 0.2, 7.0
 _NEGATIVE_ERROR = 1e4  # the squared error charged to a step that makes a population negative; about halves it
 
 _new_lanes = on_stack(array(float, LANES))
@@ -51,7 +52,7 @@ def burst(bank: Bank, steps: int, implicit: bool) -> None:
         error = _check_signs(bank, implicit_trial(bank) if implicit else explicit_trial(bank))
         step, accepted = bank.trial[...], active & (error <= 1.0)
         # The error estimate has zeros, so a longer step needs the backing of the step before.
-        ideal = step * minimum(maximum(rough_inverse_16th_root(error), 0.2), 7.0)
+        ideal = step * _ideal_factor(error)
         proposed = minimum(_SAFETY * minimum(ideal, 0.5 * (ideal + last_ideal)), step * growth_limit)
         last_ideal = where(accepted, ideal, last_ideal)
         # A step that was cut short to meet the stop says little about the next one.
@@ -66,6 +67,12 @@ def burst(bank: Bank, steps: int, implicit: bool) -> None:
             _turn(bank, accepted & wants_turns)
         bank.time[...] = where(accepted, end, bank.time[...])
         _commit(bank, accepted, step)
+
+
+@compiled
+def _ideal_factor(error: Lanes) -> Lanes:
+    """For a squared error of order 8. The implicit method's order is near enough to share the root."""
+    return minimum(maximum(rough_inverse_16th_root(error), _LEAST_FACTOR), _MOST_FACTOR)
 
 
 @compiled

@@ -69,9 +69,8 @@ def build_library(system: System, name: str) -> Compiled:
     library.enable_object_caching()
     library.add_ir_module(owner.module)
     library.finalize()
-    return library, {entry: f"{name}_{entry}" for entry in _ENTRIES} | {
-        "constants": len(owner.constants)
-    } | widths
+    symbols = {entry: f"{name}_{entry}" for entry in _ENTRIES}
+    return library, {**symbols, **widths, "constants": len(owner.constants)}
 
 
 @lru_cache(maxsize=256)

@@ -7,12 +7,13 @@ equations: it is made only if no growth rate notices it.
 import math
 
 from sweepkit._kernel.compiler import compiled
+from sweepkit._kernel.events import pass_through
 from sweepkit._kernel.layout import Flags, Orbit, Vector, new_flags, new_matrix, new_vector
 from sweepkit._kernel.rates import is_absent, linearise, position
 
 # All relative to the population's largest size so far.
 SLEEP_BELOW = 1e-40
-_JOIN_BELOW = 1e-20
+_JOIN_BELOW = 1e-37  # a member that is any higher would wake its group at once
 _WAKE_ABOVE = math.log(1e-35)
 _SURELY_AWAKE = 1e-30
 _OVERSHOOT = 3.0  # a burst may carry a logarithm this far past waking
@@ -33,6 +34,8 @@ def tend_sleepers(orbit: Orbit) -> None:
             orbit.rate[i] += place.shift[i] * place.y[i]
             place.depth[i] = max(place.depth[i], -_height(orbit, i))
             orbit.area[i] = orbit.peaks[i] = 0.0
+        if orbit.turns.wanted and not is_absent(orbit, i):  # a feeder that wakes turns it between two steps
+            pass_through(orbit, i, position(orbit, i))
     for leader in range(n):
         if place.leader[leader] != leader:
             continue
@@ -85,7 +88,9 @@ def fall_asleep(orbit: Orbit, leader: int) -> bool:
             place.leader[i] = leader
             place.shift[i] = orbit.rate[leader] / place.y[leader]
             place.sleepers += 1
-            place.depth[i] = 0.0
+            if not orbit.woke[i]:  # or else it is the same trough
+                place.depth[i] = 0.0
+            orbit.woke[i] = False
     place.level[leader] = level
     _rescale(orbit, leader, math.log(level / place.y[leader]))
     return True

@@ -22,11 +22,12 @@ from sweepkit._kernel.upkeep import begin, has_met_stiffness, upkeep
 from sweepkit._kernel.width import LANES
 from sweepkit._model.system import System
 
-# A gear is explicit or implicit steps with one of these loads, and has its own length of burst.
+# A gear is explicit or implicit steps with one of these cargoes, and has its own length of burst.
+# A seasoned run is a plain one that has lasted so long that it is looked at less often.
 _PLAIN, _ONE_TANGENT, _MANY_TANGENTS, _BRIEF, _SEASONED = range(5)
 _BURST_STEPS = np.array([32, MAX_BURST, 32, 8, MAX_BURST])
 _GEARS = 2 * len(_BURST_STEPS)
-_EARLY_BURSTS = 16  # after these, a look at the run is worth less than it costs
+_BURSTS_TO_SEASON = 16
 # With this many runs under way, some gear can fill every lane.
 _UNDER_WAY = _GEARS * LANES
 
@@ -132,7 +133,7 @@ def _cargo(orbit: Orbit) -> int:
         return _BRIEF
     if orbit.vectors:
         return min(orbit.vectors, _MANY_TANGENTS)
-    return _SEASONED if orbit.bursts >= _EARLY_BURSTS and not has_met_stiffness(orbit) else _PLAIN
+    return _SEASONED if orbit.bursts >= _BURSTS_TO_SEASON and not has_met_stiffness(orbit) else _PLAIN
 
 
 @cache
@@ -150,11 +151,11 @@ def _workspace(orbit_kind: type[Orbit]) -> tuple[np.ndarray, np.ndarray]:
     if orbit_kind.__name__ not in spaces:
         spaces[orbit_kind.__name__] = _Engine.allocate(), [orbit_kind.allocate() for _ in range(_UNDER_WAY)]
     engine, orbits = spaces[orbit_kind.__name__]
+    engine["bank"]["weights"] = RELATIVE_WEIGHTS.ctypes.data
     if engine["spare"]["length"] != _UNDER_WAY:
         engine["spare"]["orbits"] = [orbit.ctypes.data for orbit in orbits]
         engine["spare"]["length"] = _UNDER_WAY
         engine["waiting"]["length"] = 0
-        engine["bank"]["weights"] = RELATIVE_WEIGHTS.ctypes.data
     return engine, orbits
 
 

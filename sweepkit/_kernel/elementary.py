@@ -176,9 +176,10 @@ def lane_by_lane(name: str, x: Value) -> Value:
 
 
 def rough_inverse(x: Value, halvings: int = 0) -> Value:
-    """1 / x, with its square root taken `halvings` times, and up to an eighth too large. NaN counts as huge.
+    """1 / x, with its square root taken `halvings` times, and up to an eighth too large.
 
     It takes no multiplier: a positive double's bits, read as a whole number, are nearly its logarithm.
+    x must be below 1e307, unless it is halved: then NaN counts as huge.
     """
     one, logarithm = 1023 << 52, x.bits() >> halvings
     negated = x.builder.sub(logarithm.like(one + (one >> halvings)).raw, logarithm.raw)

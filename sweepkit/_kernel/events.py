@@ -107,9 +107,12 @@ def turn(bank: Bank, lane: int, i: int, step: float) -> None:
     orbit = bank.orbits[lane]
     path = _path(bank, lane, i, step)
     slope = _derivative(path)
-    if _value(slope, 0.0) * _value(slope, 1.0) > 0.0 or _value(slope, 0.0) == 0.0:
-        return
-    pass_through(orbit, i, _value(path, _root(slope)))
+    start, end = _value(slope, 0.0), _value(slope, 1.0)
+    # On a plateau the slope rounds to 0 or to either sign, and the extreme is at the flatter end.
+    fraction = _root(slope) if start * end < 0.0 else 1.0 if abs(end) < abs(start) else 0.0
+    extreme = _value(path, fraction)
+    if extreme > -math.inf:
+        pass_through(orbit, i, extreme)
 
 
 @compiled

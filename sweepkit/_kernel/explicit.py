@@ -13,6 +13,7 @@ from sweepkit._kernel.tableau import ERROR_3, ERROR_5, NODES, STAGES, WEIGHTS
 # Loose, and only there to keep tangents stable: a state that rests exactly on a saddle allows any step.
 _TANGENT_TOLERANCE = 1e-3
 
+# The stages' points, the error of order 5, and the solution of order 3.
 # Each sum is taken relative to its first weight, which joins the step and saves a multiplication a row.
 _SUMS = np.vstack([WEIGHTS[1:], ERROR_5, WEIGHTS[STAGES] - ERROR_3])
 _UNIT_5, _UNIT_3 = _SUMS[-2:, 0]
@@ -20,25 +21,26 @@ RELATIVE_WEIGHTS = _SUMS / _SUMS[:, :1]
 *_SLOPES, _error_5, _slope_3 = (weighted_sum(RELATIVE_WEIGHTS, line) for line in range(STAGES + 2))
 
 
-@compiled
-def _no_stages(bank: Bank) -> None:
-    pass
-
-
 def _up_to_point(stage: int) -> Callable[[Bank], None]:
     """Each stage is a function of its own, so that its sum is unrolled and its zeros cost nothing."""
-    earlier_stages = _up_to_point(stage - 1) if stage > 1 else _no_stages
     unit, slope, last_node = WEIGHTS[stage, 0], _SLOPES[stage - 1], NODES[stage - 1]
 
     @compiled
-    def stages(bank: Bank) -> None:
-        earlier_stages(bank)
-        if stage > 1:
-            evaluate(bank, stage - 1, last_node)
+    def place_point(bank: Bank) -> None:
         step, weights = unit * bank.trial[...], bank.weights
         for r in range(bank.rows):
             row = bank.work[r]
             row[POINT, ...] = row[CURRENT, ...] + step * slope(row, weights)
+
+    if stage == 1:
+        return place_point
+    earlier_stages = _up_to_point(stage - 1)
+
+    @compiled
+    def stages(bank: Bank) -> None:
+        earlier_stages(bank)
+        evaluate(bank, stage - 1, last_node)
+        place_point(bank)
 
     return stages
 

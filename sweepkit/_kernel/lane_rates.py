@@ -96,13 +96,13 @@ class _BankFunction(Function):
             for i, (rate, population) in enumerate(zip(rates, self.system.populations, strict=True))
         ]
 
-    def _held(self, y: list[Value], can_be_fed: bool, rates: list[Value]) -> list[Value]:
+    def _held(self, y: list[Value], are_states: bool, rates: list[Value]) -> list[Value]:
         """A dead population stays at 0, unless others feed it and no threshold has killed it."""
 
         def hold(i: int, rate: Value) -> Value:
             revivable = self._read(_state_offset(i, "threshold")) <= 0.0
             held = (self._read(_state_offset(i, "dead")) > 0.0) & ~(revivable & (y[i] > 0.0))
-            return where(held, where(revivable & (rate > 0.0), rate, 0.0) if can_be_fed else 0.0, rate)
+            return where(held, where(revivable & (rate > 0.0), rate, 0.0) if are_states else 0.0, rate)
 
         return [hold(i, rate) if self.system.populations[i] else rate for i, rate in enumerate(rates)]
 

@@ -54,7 +54,10 @@ class Sharing:
         """Two denominators of one term lead a group together."""
         groups: list[list[Any]] = [[] for _ in range(0, len(bases), _GROUP)]
         left = list(bases)
-        together = (pair for pair in combinations(bases, 2) if self._uses[frozenset(map(inverse_of, pair))])
+        quotients = (
+            sorted(pair, key=sympy.default_sort_key) for pair in self._uses if pair <= self._inverses
+        )
+        together = ((a.base, b.base) for a, b in quotients)
         for group in groups:
             group += next((pair for pair in together if set(pair).issubset(left)), ())
             left = [base for base in left if base not in group]

@@ -33,7 +33,7 @@ def load(bank: Bank, orbit: Orbit) -> None:
     adjusted = place.sleepers > 0 or orbit.threshold > 0.0
     for i in range(n):
         bank.work[i, CURRENT, lane] = place.y[i]
-        bank.state[i].floor[lane] = orbit.floor[i] + 1e-300
+        bank.state[i].floor[lane] = orbit.floor[i] + 1e-300  # so that a state at 0 has a size to divide by
         bank.state[i].point[lane] = section.point[i]
         bank.state[i].normal[lane] = section.normal[i]
         bank.any_section |= section.normal[i] != 0.0 or section.period > 0.0
@@ -68,13 +68,11 @@ def clear(bank: Bank, vectors: int) -> None:
     bank.any_dormant = bank.any_dead = bank.any_section = bank.any_threshold = False
     bank.time[...] = bank.stop[...] = 0.0
     for i in range(bank.states):
-        bank.state[i].shift[...] = bank.state[i].dead[...] = bank.state[i].area[...] = bank.state[i].peaks[
-            ...
-        ] = 0.0
-        bank.state[i].strictness[...] = 1.0
-        bank.state[i].any_dormant = False
-        bank.state[i].low[...] = math.inf
-        bank.state[i].high[...] = bank.state[i].threshold[...] = -math.inf
+        state = bank.state[i]
+        state.shift[...] = state.dead[...] = state.area[...] = state.peaks[...] = 0.0
+        state.strictness[...], state.any_dormant = 1.0, False
+        state.low[...] = math.inf
+        state.high[...] = state.threshold[...] = -math.inf
 
 
 @compiled

@@ -73,8 +73,10 @@ class Blocks:
         share = min(self.remaining, (self.remaining + self._runs_under_way()) / slots)
         size = min(self._run_limit, share / max(1, round(share / self._wanted(slots))))
         mean_chunk = self.total_runs / len(self._chunking)
-        # Rounding a worker's last block down would leave a few runs over, for a block with empty lanes.
-        count = math.ceil(size / mean_chunk) if size == share else round(size / mean_chunk)
+        # A worker's last block may be a little large, or a few runs would be left for a block of their own.
+        count = round(size / mean_chunk)
+        if size == share and count * mean_chunk < size and mean_chunk < 0.1 * size:
+            count += 1
         count = max(1, min(count, self._run_limit // self._chunking.chunk_runs))
         chunks = tuple(sorted(islice(self._order, count)))
         block = Block(chunks, tuple(map(self._chunking.runs, chunks)))

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, wait
 
 import dask.config
 import dask.system
@@ -13,7 +13,7 @@ from sweepkit._model.model import Model
 from sweepkit._sweep import tasks
 from sweepkit._sweep.inputs import positive_count
 
-_MOST_HELPERS = 7  # for one block
+_MOST_HELPERS = 7  # for one block; more would each be left with too few runs to fill their lanes
 
 
 def thread_count(threads: int | None = None) -> int:
@@ -53,8 +53,9 @@ class Crew:
         finally:
             with self._lock:
                 del self._under_way[work]
-            for helper in [helper for helper in helpers if not helper.cancel()]:
-                helper.result()
+            joined = wait([helper for helper in helpers if not helper.cancel()]).done
+        for helper in joined:
+            helper.result()
 
     def start_helping(self) -> None:
         with self._lock:

@@ -10,7 +10,14 @@ from sweepkit._kernel.dormancy import add_phantoms
 from sweepkit._kernel.events import pass_through, start_turns
 from sweepkit._kernel.layout import Vector, new_flags, new_vector
 from sweepkit._kernel.rates import is_absent, position
-from sweepkit._verdict.cycle_closure import MAY_BE_HALF, REACH, correct, has_collapsed, may_close
+from sweepkit._verdict.cycle_closure import (
+    MAY_BE_HALF,
+    REACH,
+    correct,
+    has_collapsed,
+    may_close,
+    start_closing,
+)
 from sweepkit._verdict.cycle_losses import check_lost, drop_slow_species
 from sweepkit._verdict.cycle_report import report_cycle, sum_frozen_rate
 from sweepkit._verdict.floquet import ReturnMap, linearise_return, new_return_map
@@ -68,8 +75,8 @@ def shoot(job: Job, run: Run) -> int:
 def _start_attempt(run: Run, period: float) -> None:
     shot, phantom = run.shot, new_flags()
     shot.period = period
-    shot.passes = shot.divisor = 0
-    shot.moved, shot.correction, shot.may_be_ghost = 0.0, math.inf, True
+    shot.divisor = 0
+    start_closing(run)
     shot.thinned = shot.algebraic = shot.stiff = False
     add_phantoms(run, phantom)
     for i in range(run.equations.states):
@@ -188,7 +195,7 @@ def _try_next_divisor(run: Run) -> int:
     while shot.maxima % shot.divisor:
         shot.divisor += 1
     run.place = shot.on_cycle
-    shot.passes, shot.moved, shot.correction = 0, 0.0, math.inf
+    start_closing(run)
     shot.period = shot.on_record / shot.divisor
     shot.slack = min(shot.slack, 0.01 * shot.period)
     _start_pass(run)

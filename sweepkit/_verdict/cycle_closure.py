@@ -1,8 +1,11 @@
 """Whether the passes of an attempt are closing on a stable cycle."""
 
+import math
+
 from sweepkit._kernel.compiler import compiled
-from sweepkit._kernel.layout import Vector
+from sweepkit._kernel.layout import Vector, new_vector
 from sweepkit._kernel.linear import norm
+from sweepkit._verdict.cycle_basin import find_swing, leads_back
 from sweepkit._verdict.floquet import ReturnMap, newton_correction
 from sweepkit._verdict.state import FAILED, FOUND, UNDER_WAY, Run
 from sweepkit._verdict.windows import position_unit
@@ -10,12 +13,25 @@ from sweepkit._verdict.windows import position_unit
 # All as shares of the oscillation's range.
 REACH = 0.1  # of all corrections together
 MAY_BE_HALF = 3e-3  # a miss this small at an unstable cycle suggests one of twice the period
+_SLIGHT_SWING = 1e-4
 _CONVERGED = 3e-6
 _CLOSED = 1e-7
 
 SMALLEST_CYCLE = 1e-6  # relative range
 _NEUTRAL = 1e-6  # a multiplier this close to the unit circle neither attracts nor repels
 _MOST_PASSES = 12
+
+_NOT_SWUNG, _SWINGING, _SWUNG = range(3)  # values of `Shot.swing`
+
+
+@compiled
+def start_closing(run: Run) -> None:
+    shot = run.shot
+    shot.passes, shot.moved, shot.correction, shot.trace = 0, 0.0, math.inf, math.nan
+    if not shot.divisor:  # a fraction of the period only goes over a cycle that has passed these tests
+        shot.may_be_ghost, shot.swing = True, _NOT_SWUNG
+        for i in range(run.equations.states):
+            shot.offset[i] = 0.0
 
 
 @compiled
@@ -33,9 +49,27 @@ def correct(run: Run, returned: ReturnMap, correction: Vector) -> int:
         return FOUND if closed and shot.passes <= _MOST_PASSES else FAILED
 
     size = newton_correction(run, returned, False, correction)
+    if shot.swing == _SWINGING:
+        shot.swing = _SWUNG
+        if not leads_back(run, returned, correction):
+            return FAILED
+    progress = _judge_correction(run, returned, size)
+    if shot.swing == _NOT_SWUNG:
+        for a in range(returned.count):
+            shot.offset[a] -= correction[a]
+        if progress == FOUND:
+            progress = _try_swing(run, returned, correction)
+    for a in range(returned.count):
+        shot.period += returned.lag[a] * correction[a]
+    return progress
+
+
+@compiled
+def _judge_correction(run: Run, returned: ReturnMap, size: float) -> int:
+    shot, noise = run.shot, _noise(run, returned)
+    _note_multipliers(run, returned, size)
     # Beside a homoclinic loop the period hangs on the last digits, and may be the tolerance's own making.
     sensitivity = norm(returned.lag, returned.count) / shot.period
-    _test_for_ghost(run, returned, size)
     small = size * max(0.1 * sensitivity, 1.0) < _CONVERGED and not shot.may_be_ghost
     converged = small or (returned.miss < noise and size < 0.2 * REACH)
     shrinking = converged or size < 0.75 * shot.correction or shot.passes <= 2
@@ -44,18 +78,29 @@ def correct(run: Run, returned: ReturnMap, correction: Vector) -> int:
         converged = False
     stable = returned.radius < 1.0 or (shot.divisor and not converged)
     shot.moved, shot.correction = shot.moved + size, size
-    for a in range(returned.count):
-        shot.period += returned.lag[a] * correction[a]
-    within_reach = shot.moved < (MAY_BE_HALF if shot.divisor else REACH)
-    if sensitivity * noise > 1e-3 or not (
-        stable and shrinking and within_reach and shot.passes <= _MOST_PASSES
-    ):
+    within_reach = shot.moved < (MAY_BE_HALF if shot.divisor else REACH) and shot.passes <= _MOST_PASSES
+    if sensitivity * noise > 1e-3 or not (stable and shrinking and within_reach):
         return FAILED
     return FOUND if converged else UNDER_WAY
 
 
 @compiled
-def _test_for_ghost(run: Run, returned: ReturnMap, correction: float) -> None:
+def _try_swing(run: Run, returned: ReturnMap, correction: Vector) -> int:
+    """Send the next pass to the far end of the run's swing round the cycle, if there is one."""
+    shot, farthest = run.shot, new_vector()
+    size = find_swing(run, returned, farthest)
+    shot.swing = _SWUNG
+    if size < _SLIGHT_SWING:
+        return FOUND
+    for a in range(returned.count):
+        correction[a] += farthest[a]
+        shot.offset[a] = farthest[a]
+    shot.swing, shot.moved, shot.correction = _SWINGING, 0.0, math.inf
+    return UNDER_WAY if size < REACH else FAILED
+
+
+@compiled
+def _note_multipliers(run: Run, returned: ReturnMap, correction: float) -> None:
     """A long pass can bend so sharply that a small correction leads to no cycle, but to where one nearly is.
 
     There the multipliers change with each correction. Toward a real cycle they settle.
@@ -63,7 +108,7 @@ def _test_for_ghost(run: Run, returned: ReturnMap, correction: float) -> None:
     shot, trace = run.shot, 0.0
     for a in range(returned.count):
         trace += returned.multipliers.real[a]
-    settled = shot.passes > 1 and abs(trace - shot.trace) < 0.2 * (1.0 - returned.radius)
+    settled = abs(trace - shot.trace) < 0.2 * (1.0 - returned.radius)
     if settled or correction < 0.01 * _CONVERGED:
         shot.may_be_ghost = False
     shot.trace = trace

@@ -102,7 +102,7 @@ def _choose_face(run: Run, face: Face, missing: Missing, negligible: float) -> b
     for a in range(face.count):
         i, step = face.index[a], face.step[a]
         leaving[i] = run.equations.population[i] and step < -_NEAR and face.rates[i] < 0.0
-        if not leaving[i] and (run.place.leader[i] >= 0 or not abs(step) <= _NEAR):
+        if not leaving[i] and not abs(step) <= _NEAR:
             return False
     face.count = 0
     for i in range(n):
@@ -198,6 +198,7 @@ def _report(job: Job, run: Run, face: Face, missing: Missing, found: Eigenvalues
     for a in range(face.count):
         i = face.index[a]
         x = face.x[i] if abs(face.x[i]) > 1e-13 * face.unit[i] else 0.0
+        x *= math.exp(run.place.offset[i])  # a line of equilibria can leave a survivor dormant
         report_survivor(job, run, i, x, x, x, x)
         exponents[a] = found.real[a] if abs(found.real[a]) > neutral else 0.0
     for a in range(missing.count):

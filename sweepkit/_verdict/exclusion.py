@@ -11,7 +11,8 @@ from sweepkit._kernel.linear import norm, solve
 from sweepkit._kernel.memory import Struct, on_stack
 from sweepkit._kernel.rates import linearise
 from sweepkit._verdict.face import Face, new_face, rate_at_rest, relax
-from sweepkit._verdict.invasion import Missing, add_traces, in_group, leads_group
+from sweepkit._verdict.invasion import Missing, in_group, leads_group
+from sweepkit._verdict.ratios import hangs_on_a_ratio
 from sweepkit._verdict.state import Run
 
 _OVERSHOOT = 2.0  # the survivors' offset may grow this much before it decays
@@ -53,7 +54,7 @@ def are_lost(run: Run, face: Face, missing: Missing, approach: Approach) -> bool
     _measure_push(face, missing, peak, approach)
     if present == 0:
         return True
-    if present > 1 and _hangs_on_a_ratio(run, face, missing):
+    if present > 1 and hangs_on_a_ratio(run, face, missing):
         return False
 
     linearise(run, peak, rates, jacobian)
@@ -121,33 +122,18 @@ def _feedback(
 ) -> float:
     """Twice the most that the lost species, at their peak, can add to the growth rate of species i.
 
-    The slope counts as well as the value, which on the far side of an Allee hump can match by chance.
+    The slopes count as well as the value, which can match by chance: on the far side of an Allee hump, or
+    where one species holds down another that will outlast it.
     """
-    linear, slope = _linear_rate(missing, i, peak), 0.0
+    slopes = 0.0
     for b in range(missing.count):
-        slope += jacobian[i, missing.index[b]] * peak[missing.index[b]]
-    feedback = max(abs(rates[i] - linear), 0.5 * abs(slope - linear)) / peak[i]
+        j = missing.index[b]
+        slopes += abs(jacobian[i, j] - missing.jacobian[i, j]) * peak[j]
+    feedback = max(abs(rates[i] - _linear_rate(missing, i, peak)), 0.5 * slopes) / peak[i]
     for a in range(face.count):
         j = face.index[a]
         feedback += abs(missing.jacobian[i, j]) * face.unit[j] * approach.pushed[a] / missing.rare[i]
     return 2.0 * feedback
-
-
-@compiled
-def _hangs_on_a_ratio(run: Run, face: Face, missing: Missing) -> bool:
-    """Under a ratio-dependent response the rates hold only once the ratio has had time to settle."""
-    x, rates, skewed = new_vector(), new_vector(), new_matrix()
-    add_traces(run, face, missing, 2.0, x)
-    linearise(run, x, rates, skewed)
-    for a in range(missing.count):
-        i = missing.index[a]
-        y = run.place.y[i]
-        if (
-            y > 1e-15 * run.size[i]
-            and abs(skewed[i, i] - missing.jacobian[i, i]) * y > -1e-6 * missing.rate[i]
-        ):
-            return True
-    return False
 
 
 @compiled

@@ -63,6 +63,7 @@ class Shot(Struct):
     first_miss: float  # how far the run itself was from closing
     repeating: bool  # the run came back to its anchor all through the last window
     may_be_ghost: bool  # Newton's method has yet to be seen converging
+    swing: int  # how far the test of the basin has got
     thinned: bool
     algebraic: bool  # a lost species dies as a power of time
     stiff: bool
@@ -74,6 +75,7 @@ class Shot(Struct):
     on_record: float  # the period
     lost: Flags
     start: Vector
+    offset: Vector  # of the run from the cycle, by survivor
     normal: Vector
     area: Vector
     own_decline: Vector  # of each lost species in one pass, before it was thinned

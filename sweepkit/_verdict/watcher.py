@@ -22,7 +22,7 @@ _OSCILLATIONS_BEFORE_TANGENT = 50  # most cycles close before this, and never pa
 _SHRINKING = 0.8  # a window whose range is less than this share of the last one's is still transient
 _EXPANDING = 6.0  # e-folds of the tangent in a window, which rule out a cycle
 _FREE_ATTEMPTS = 50_000  # steps
-_END_OF_TIME = 1e150
+_END_OF_TIME = 1e110  # later, even the level at which a dormant state is held could add up in another
 
 
 def watch(job: Job, run: Run) -> None:
@@ -107,6 +107,8 @@ def _next_window(job: Job, run: Run) -> None:
     note_growth(run)
     # Attempts at a cycle are dear, and must not eat the budget of a run that has none.
     unpromising = run.window_growth > _EXPANDING or run.spent > 2 * run.watched + _FREE_ATTEMPTS
+    if not run.window_growth > 0.0:  # the chaos that loosened it is over
+        run.tolerance = job.tolerance
     run.window_growth = 0.0
     search = run.recurrence
     returned = search.searching and search.distance < NEAR_RETURN and _is_sustained(run)

@@ -7,6 +7,7 @@ from scipy.integrate import quad, solve_ivp
 from verdict.kinds import MAY_LEONARD, ROESSLER, ROSENZWEIG, SEIR, hopf, judge, model
 
 import sweepkit as sk
+from sweepkit._verdict.orbits import sample
 from sweepkit._verdict.regimes import Regime
 
 LOTKA = {"x": "x*(1 - y)", "y": "y*(x - 1)"}
@@ -316,3 +317,63 @@ def test_the_period_does_not_depend_on_a_species_waking_beside_the_section():
     starts = sk.random_starts(1024, dict.fromkeys(cannibalism.states, (0.1, 3)))
     periods = sk.sweep(cannibalism, {}, parameters, starts).period.values
     assert periods == approx(np.median(periods), rel=1e-7)
+
+
+def test_a_weakly_damped_run_is_not_given_to_a_subharmonic_that_it_swings_past():
+    """Compared with plain integration, where that ends on a cycle of one forcing period."""
+    duffing = model({"x": "y", "y": "-d*y - x - x^3 + f*cos(1.3*t)"}, [1, 0], d=1.1e-3, f=1)
+    forces, period = np.linspace(2.5, 2.7, 48), 2 * math.pi / 1.3
+    table = np.column_stack([np.full(48, 1.1e-3), forces])
+    times = period * np.array([0, 8000, 8001])
+    late = sample(duffing._system, table, np.tile([1.0, 0], (48, 1)), times, 1e-11)
+    simple = np.abs(late[:, 1] - late[:, 2]).max(axis=1) < 1e-5
+    assert simple.sum() > 24
+    assert sk.sweep(duffing, {"f": forces}).period.values[simple] == approx(period)
+
+
+def test_a_peak_with_a_flat_top_is_the_maximum():
+    fed = {
+        state: f"{rate} + {inflow}" for (state, rate), inflow in zip(MAY_LEONARD.items(), "iij", strict=True)
+    }
+    ds = sk.sweep(
+        model(fed, [0.2, 0.1, 0.97], a=0.6, b=2.03, i=1.6e-56, j=1.1e-46), {"a": np.linspace(0.5, 0.7, 64)}
+    )
+    assert (ds.regime == 4).all()
+    assert ds.maximum.values == approx(1, rel=1e-6)
+
+
+STAGED_PREDATOR = {"x": "x*(1 - x/K) - x*A/(1 + x)", "J": "b*x*A/(1 + x) - (g + m)*J", "A": "g*J - d*A"}
+
+
+def test_a_stage_that_sleeps_and_wakes_with_its_food_has_one_trough_a_cycle():
+    staged = model(STAGED_PREDATOR, [0.2, 0.55, 0.035], K=16, b=1.75, g=5, m=0.042, d=0.2)
+    ds = sk.sweep(staged, {"K": np.linspace(15, 30, 8), "d": np.linspace(0.1, 0.3, 8)})
+    assert (ds.regime == 4).all()
+    assert ds.persistent.all()
+
+
+def test_the_minimum_of_a_stage_that_a_dormant_species_feeds():
+    """SciPy, in logarithms, gives 4.698e-297 for x and 3.5e-60 for J, which is only bounded from below."""
+    values = {"K": 18.837, "b": 1.3763, "g": 0.15855, "m": 0.052256, "d": 0.053645}
+    minimum = judge(STAGED_PREDATOR, [0.03, 0.28, 0.25], **values).minimum
+    assert minimum["x"] == approx(4.698e-297, rel=1e-3, abs=0)
+    assert 0 < minimum["J"] < 4e-60
+
+
+def test_a_prey_that_only_a_fading_predator_holds_down_is_not_lost():
+    """These cycles pass near the origin, but keep the prey above its Allee threshold."""
+    allee = model({"x": "x*(1 - x)*(x - A) - x*y", "y": "0.5*y*(x - d)"}, [0.7, 0.02], A=0.03, d=0.45)
+    ds = sk.sweep(allee, {"A": np.linspace(0.015, 0.035, 24), "d": np.linspace(0.405, 0.47, 48)})
+    assert (ds.regime == 4).all()
+
+
+def test_rare_species_whose_ratio_is_still_drifting_come_back():
+    """A run in logarithms and long doubles settles on a cycle where z stays between e^-56 and e^-47."""
+    chain = {
+        "x": "x*(1 - x) - 1.4688*x*y/(x + y)",
+        "y": "y*(2.1289*x/(x + y) - 0.37518 - 1.4758*z/(y + z))",
+        "z": "z*(0.22316*y/(y + z) - 0.17378)",
+    }
+    verdict = judge(chain, [0.030864, 0.2254, 0.62524])
+    assert (verdict.regime, verdict.persistent) == ("periodic", True)
+    assert -56 < math.log(verdict.minimum["z"]) < math.log(verdict.maximum["z"]) < -47

@@ -271,3 +271,10 @@ def test_slow_rates_on_a_conserved_level(death, nutrient):
     verdict = judge(equations, [nutrient, 0.3, 0.1], d=death)
     assert (verdict.regime, verdict.final["P"]) == ("coexistence", approx(death / (0.6 - death)))
     assert sum(verdict.final.values()) == approx(nutrient + 0.4, rel=1e-6)
+
+
+@pytest.mark.parametrize("contacts", [20, 100, 500])
+def test_an_epidemic_leaves_some_susceptibles_however_few(contacts):
+    verdict = judge({"s": "-b*s*i", "i": "b*s*i - i", "r": "i"}, [0.99, 0.01, 0], b=contacts)
+    assert (verdict.regime, verdict.survivors) == ("boundary_point", ("s", "r"))
+    assert verdict.final["s"] == approx(0.99 * math.exp(-contacts), rel=1e-4, abs=0)
