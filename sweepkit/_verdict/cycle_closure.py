@@ -3,8 +3,9 @@
 import math
 
 from sweepkit._kernel.compiler import compiled
-from sweepkit._kernel.layout import Vector, new_vector
-from sweepkit._kernel.linear import norm
+from sweepkit._kernel.layout import Vector, new_matrix, new_vector
+from sweepkit._kernel.linear import eigenvalues, new_eigenvalues, norm
+from sweepkit._kernel.rates import position
 from sweepkit._verdict.cycle_basin import find_swing, leads_back
 from sweepkit._verdict.floquet import ReturnMap, newton_correction
 from sweepkit._verdict.state import FAILED, FOUND, UNDER_WAY, Run
@@ -48,6 +49,8 @@ def correct(run: Run, returned: ReturnMap, correction: Vector) -> int:
             correction[a] = returned.gap[a]
         return FOUND if closed and shot.passes <= _MOST_PASSES else FAILED
 
+    if _conserves_a_total(run, returned):
+        return FAILED
     size = newton_correction(run, returned, False, correction)
     if shot.swing == _SWINGING:
         shot.swing = _SWUNG
@@ -62,6 +65,22 @@ def correct(run: Run, returned: ReturnMap, correction: Vector) -> int:
     for a in range(returned.count):
         shot.period += returned.lag[a] * correction[a]
     return progress
+
+
+@compiled
+def _conserves_a_total(run: Run, returned: ReturnMap) -> bool:
+    """Newton's method would change it. In densities, though not in logarithms, its multiplier is 1."""
+    slope, found = new_matrix(), new_eigenvalues()
+    for a in range(returned.count):
+        i = returned.index[a]
+        growth = math.exp(position(run, i) - run.shot.start[i]) if run.equations.population[i] else 1.0
+        for b in range(returned.count):
+            slope[a, b] = growth * returned.slope[a, b]
+    eigenvalues(run.equations, slope, returned.count, found)
+    nearest = math.inf
+    for k in range(returned.count):
+        nearest = min(nearest, abs(found.real[k] - 1.0) + abs(found.imag[k]))
+    return nearest < _NEUTRAL
 
 
 @compiled

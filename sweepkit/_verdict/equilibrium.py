@@ -102,7 +102,9 @@ def _choose_face(run: Run, face: Face, missing: Missing, negligible: float) -> b
     for a in range(face.count):
         i, step = face.index[a], face.step[a]
         leaving[i] = run.equations.population[i] and step < -_NEAR and face.rates[i] < 0.0
-        if not leaving[i] and not abs(step) <= _NEAR:
+        # A dormant population is at rest only if its rate is nil, whatever Newton makes of a line.
+        drifts = run.place.leader[i] >= 0 and abs(face.rates[i]) * run.age > _STILL * y[i]
+        if not leaving[i] and (drifts or not abs(step) <= _NEAR):
             return False
     face.count = 0
     for i in range(n):

@@ -95,7 +95,7 @@ def judge_exponent(job: Job, run: Run) -> bool:
     chaotic = rate > max(_STANDARD_ERRORS * error, _LEAST_GROWTH / duration) and still_growing
     long_enough = exponent.batch_length >= _TORUS_LENGTH * job.batch_length
     planar = dimensions <= 2 and run.forcing == 0.0  # no chaos and no torus fits in a plane
-    noise = planar or run.amplitude < _LEAST_RANGE
+    noise = planar or min(run.amplitude, _widest_range(run, lost)) < _LEAST_RANGE
     if drifting or noise or not (chaotic or (long_enough and _is_torus(run, lost))):
         _merge_batches(run)
         return False
@@ -204,6 +204,15 @@ def _bounds(run: Run, i: int, start: int, stop: int) -> tuple[float, float]:
     for k in range(start, stop):
         low, high = min(low, run.exponent.extent[k].low[i]), max(high, run.exponent.extent[k].high[i])
     return low, high
+
+
+@compiled
+def _widest_range(run: Run, lost: Flags) -> float:
+    widest = 0.0
+    for i in range(run.equations.states):
+        low, high = _bounds(run, i, _MIDDLE, BATCHES)
+        widest = widest if lost[i] else max(widest, (high - low) / position_unit(run, i))
+    return widest
 
 
 @compiled

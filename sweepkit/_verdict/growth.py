@@ -24,14 +24,17 @@ def note_growth(run: Run) -> None:
 
 @compiled
 def grows_without_bound(run: Run, at_the_end: bool) -> bool:
-    """An invader also grows for a long time, so a population must first outgrow the whole system by far."""
+    """An invader also grows for a long time, so nothing counts before the budget has run out.
+
+    Even then a population must have outgrown the whole system by far.
+    """
     if run.age > _AGELESS and run.growth_streak >= _STREAK // 2:
         return True
-    if run.growth_streak < _STREAK:
+    if run.growth_streak < _STREAK or not at_the_end:
         return False
     if run.record_size > _OUTGROWN * run.early_size:
-        return at_the_end or run.watched > _LEAST_STEPS
+        return True
     for i in range(run.equations.states):
         if run.size[i] >= run.record_size and not run.equations.population[i]:
-            return at_the_end and run.watched > _LEAST_STEPS
+            return run.watched > _LEAST_STEPS
     return False

@@ -159,3 +159,15 @@ def test_chaos_beside_a_periodic_window_is_not_held_in_it_by_loose_steps():
     ds = sk.sweep(sk.load_model("leslie_gower", preset="chaotic"), {"x": np.linspace(0.8, 0.9, 16)}, beside)
     assert (ds.regime != 9).all()
     assert float(ds.lyapunov.median()) > 5e-4
+
+
+def test_a_torus_is_not_moved_to_another_total_where_it_locks():
+    uptake, grazing = "1.0544*(1 + 0.22195*sin(2*pi*t/50))*N*P/(0.86991 + N)", "1.8078*Z*P/(1.1534 + P)"
+    plankton = {
+        "N": f"0.088756*P + 0.19446*Z + 0.3*{grazing} - {uptake}",
+        "P": f"{uptake} - 0.088756*P - {grazing}",
+        "Z": f"0.7*{grazing} - 0.19446*Z",
+    }
+    start = [2.4276, 0.082844, 0.60795]
+    verdict = judge(plankton, start)
+    assert (verdict.regime, sum(verdict.final.values())) == ("quasiperiodic", approx(sum(start)))

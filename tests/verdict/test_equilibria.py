@@ -278,3 +278,21 @@ def test_an_epidemic_leaves_some_susceptibles_however_few(contacts):
     verdict = judge({"s": "-b*s*i", "i": "b*s*i - i", "r": "i"}, [0.99, 0.01, 0], b=contacts)
     assert (verdict.regime, verdict.survivors) == ("boundary_point", ("s", "r"))
     assert verdict.final["s"] == approx(0.99 * math.exp(-contacts), rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize("start", [1e-9, 1e-10, 1e-12, 1e-30])
+def test_a_slow_invasion_of_an_empty_system_is_not_divergent(start):
+    verdict = judge({"x": "0.001*x*(1 - x)", "y": "x^2 - y"}, [start, 1e-12])
+    assert (verdict.regime, verdict.final) == ("coexistence", approx({"x": 1, "y": 1}))
+
+
+def test_a_dormant_grazer_is_lost_from_a_conserved_total():
+    uptake, grazing = "N*P/(0.5 + N)", "0.455*Z*(1 - exp(-0.7*P))"
+    plankton = {
+        "N": f"0.085*P + d*Z + 0.3*{grazing} - {uptake}",
+        "P": f"{uptake} - 0.085*P - {grazing}",
+        "Z": f"0.7*{grazing} - d*Z",
+    }
+    ds = sk.sweep(model(plankton, [3, 0.6, 0.08], d=0.3), {"d": np.linspace(0.295, 0.7, 128)})
+    assert (ds.regime == 2).all()
+    assert ds.final.sum("state").values == approx(3.68)
