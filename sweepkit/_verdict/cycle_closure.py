@@ -115,6 +115,7 @@ def _try_swing(run: Run, returned: ReturnMap, correction: Vector) -> int:
         correction[a] += farthest[a]
         shot.offset[a] = farthest[a]
     shot.swing, shot.moved, shot.correction = _SWINGING, 0.0, math.inf
+    run.may_close = True  # should the swing fail, a slow spiral toward the cycle must not pass for a torus
     return UNDER_WAY if size < REACH else FAILED
 
 
