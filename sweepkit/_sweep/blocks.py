@@ -69,6 +69,11 @@ class Blocks:
         self.total_runs = math.prod(chunking.shape)
         self.remaining = self._missing = self.total_runs - sum(len(chunking.runs(one)) for one in finished)
 
+    @property
+    def fit_in_one(self) -> bool:
+        """Whether a lone worker would be given all the runs at once."""
+        return self._first_share == 1 and self._missing <= min(MOST_FIRST_RUNS, self._run_limit)
+
     def take(self, slots: int) -> Block:
         share = min(self.remaining, (self.remaining + self._runs_under_way()) / slots)
         size = min(self._run_limit, share / max(1, round(share / self._wanted(slots))))

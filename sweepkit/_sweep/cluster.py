@@ -75,6 +75,8 @@ def _worker_entry() -> Callable[..., Any]:
 
 
 class Cluster:
+    can_share_a_block = False
+
     def __init__(self, model: Model, client: Any) -> None:
         from distributed import Client
 

@@ -49,7 +49,8 @@ def dispatch(
         future.add_done_callback(landed.put)
 
     def refill() -> None:
-        slots = workers.slots()
+        # One block that all share has one wait for its slowest runs, where several would each have their own.
+        slots = 1 if blocks.fit_in_one and workers.can_share_a_block else workers.slots()
         while blocks.remaining and len(flying) < slots:
             launch(blocks.take(slots))
         if not blocks.remaining:

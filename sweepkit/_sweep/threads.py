@@ -76,6 +76,7 @@ class Threads:
         self._count = thread_count(threads)
         self._pool = ContextAwareThreadPoolExecutor(self._count, thread_name_prefix="sweepkit")
         self._crew = Crew(self._pool, self._count)
+        self.can_share_a_block = self._count <= 1 + _MOST_HELPERS
         self._cancel = np.zeros(1, np.int8)
 
     def slots(self) -> int:

@@ -125,7 +125,7 @@ def test_the_thread_count_follows_the_keyword_and_then_dask(monkeypatch):
         return run(*arguments)
 
     monkeypatch.setattr(tasks, "run", meeting)
-    assert sk.sweep(PREY, RAGGED, threads=3).regime.all()
+    assert sk.sweep(PREY, {"b": np.linspace(0.5, 1, 5000)}, threads=3).regime.all()
 
 
 def test_any_run_can_be_recovered_and_repeated_from_a_selection(store):

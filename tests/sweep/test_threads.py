@@ -37,7 +37,8 @@ def test_no_thread_joins_while_there_are_blocks_to_hand_out():
     assert workers == [threading.current_thread()]
 
 
-def test_the_thread_that_ends_its_block_first_helps_the_other(monkeypatch):
+@pytest.mark.parametrize(("runs", "blocks"), [(100, 1), (5000, 2)])
+def test_a_thread_with_no_block_left_helps_the_other(monkeypatch, computed, runs, blocks):
     share, first, both, met = Crew.share, threading.Lock(), threading.Barrier(2, timeout=60), []
 
     def holding_the_first_block(crew, work):
@@ -45,8 +46,8 @@ def test_the_thread_that_ends_its_block_first_helps_the_other(monkeypatch):
         share(crew, (lambda: (met.append(both.wait()), work())) if held else work)
 
     monkeypatch.setattr(Crew, "share", holding_the_first_block)
-    assert sk.sweep(sk.load_model("food_chain"), {"w1": np.linspace(0, 8, 100)}, threads=2).regime.all()
-    assert len(met) == 2
+    assert sk.sweep(sk.load_model("food_chain"), {"w1": np.linspace(0, 8, runs)}, threads=2).regime.all()
+    assert (len(met), len(computed)) == (2, blocks)
 
 
 def test_threads_that_share_a_block_give_the_same_bits_as_one():
