@@ -13,24 +13,21 @@ _SAFE_DETERMINANT = 1e-4  # likewise; above it cofactors lose at most four digit
 _LAPACK_WORK = 8 * MAX_STATES
 
 
-class Factors(Struct):
+class _Pivoting(Struct):
     size: int
     rank: int
-    inverted: bool
+    inverted: bool  # `entries` holds the inverse itself
     rows: Indices
     columns: Indices
     row_scale: Vector
+
+
+class Factors(_Pivoting):
     scratch: Vector
     entries: Matrix
 
 
-class ComplexFactors(Struct):
-    size: int
-    rank: int
-    inverted: bool
-    rows: Indices
-    columns: Indices
-    row_scale: Vector
+class ComplexFactors(_Pivoting):
     scratch: Annotated[Any, array(complex, MAX_STATES)]
     entries: Annotated[Any, array(complex, MAX_STATES, MAX_STATES)]
 

@@ -15,6 +15,7 @@ from sweepkit._kernel.linear import (
     new_complex_factors,
     new_complex_vector,
     norm,
+    reciprocal,
     solve,
 )
 from sweepkit._kernel.memory import Struct, array, on_stack
@@ -57,7 +58,7 @@ def find_normal_form(run: Run, face: Face, offset: Vector, focus: Focus) -> bool
     for a in range(m):
         overlap += left[a] * mode[a]
         z += left[a] * offset[a]
-    per_overlap = overlap.conjugate() * (1.0 / (overlap * overlap.conjugate()).real)
+    per_overlap = reciprocal(overlap)
     focus.z = z * per_overlap
     for a in range(m):
         if not abs(offset[a] - 2.0 * (focus.z * mode[a]).real) <= 0.5 * abs(focus.z):

@@ -33,3 +33,12 @@ def hopf(cubic="-1"):
     """r' = r (m + cubic r^2), turning at 1."""
     radial = f"(m + ({cubic})*(x^2 + y^2))"
     return {"x": f"{radial}*x - y", "y": f"{radial}*y + x"}
+
+
+def plankton(uptake, grazing):
+    """Nutrient, algae that die at m and grazers that die at d, with their total conserved."""
+    return {
+        "N": f"m*P + d*Z + 0.3*{grazing} - {uptake}",
+        "P": f"{uptake} - m*P - {grazing}",
+        "Z": f"0.7*{grazing} - d*Z",
+    }

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
-from verdict.kinds import HASTINGS, HASTINGS_START, LORENZ, ROESSLER, ROSENZWEIG, SEIR, judge, model
+from verdict.kinds import HASTINGS, HASTINGS_START, LORENZ, ROESSLER, ROSENZWEIG, SEIR, judge, model, plankton
 
 import sweepkit as sk
 
@@ -163,11 +163,6 @@ def test_chaos_beside_a_periodic_window_is_not_held_in_it_by_loose_steps():
 
 def test_a_torus_is_not_moved_to_another_total_where_it_locks():
     uptake, grazing = "1.0544*(1 + 0.22195*sin(2*pi*t/50))*N*P/(0.86991 + N)", "1.8078*Z*P/(1.1534 + P)"
-    plankton = {
-        "N": f"0.088756*P + 0.19446*Z + 0.3*{grazing} - {uptake}",
-        "P": f"{uptake} - 0.088756*P - {grazing}",
-        "Z": f"0.7*{grazing} - 0.19446*Z",
-    }
     start = [2.4276, 0.082844, 0.60795]
-    verdict = judge(plankton, start)
+    verdict = judge(plankton(uptake, grazing), start, m=0.088756, d=0.19446)
     assert (verdict.regime, sum(verdict.final.values())) == ("quasiperiodic", approx(sum(start)))

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
-from verdict.kinds import LORENZ, ROSENZWEIG, hopf, judge, model
+from verdict.kinds import LORENZ, ROSENZWEIG, hopf, judge, model, plankton
 
 import sweepkit as sk
 
@@ -287,12 +287,7 @@ def test_a_slow_invasion_of_an_empty_system_is_not_divergent(start):
 
 
 def test_a_dormant_grazer_is_lost_from_a_conserved_total():
-    uptake, grazing = "N*P/(0.5 + N)", "0.455*Z*(1 - exp(-0.7*P))"
-    plankton = {
-        "N": f"0.085*P + d*Z + 0.3*{grazing} - {uptake}",
-        "P": f"{uptake} - 0.085*P - {grazing}",
-        "Z": f"0.7*{grazing} - d*Z",
-    }
-    ds = sk.sweep(model(plankton, [3, 0.6, 0.08], d=0.3), {"d": np.linspace(0.295, 0.7, 128)})
+    equations = plankton("N*P/(0.5 + N)", "0.455*Z*(1 - exp(-0.7*P))")
+    ds = sk.sweep(model(equations, [3, 0.6, 0.08], m=0.085, d=0.3), {"d": np.linspace(0.295, 0.7, 128)})
     assert (ds.regime == 2).all()
     assert ds.final.sum("state").values == approx(3.68)
