@@ -3,8 +3,8 @@
 import pytest
 
 import sweepkit as sk
-from sweepkit._model.numeric import evaluator
-from sweepkit._model.system import TIME
+from sweepkit._model.symbolic.numeric import evaluator
+from sweepkit._model.symbolic.system import TIME
 
 
 def evaluate(model, expressions, t=0.0, **values):

@@ -9,7 +9,7 @@ import sys
 import integrators
 from workloads import CHAOS, POWERS, WEB, medians
 
-from sweepkit._kernel.width import LANES
+from sweepkit._native.width import LANES
 
 WORK = {"leslie_gower": CHAOS, "exp and real powers": POWERS, "10-state food web": WEB}
 

@@ -9,8 +9,8 @@ import sympy
 
 from sweepkit._analysis import symbolic
 from sweepkit._analysis.symbolic import Evaluator
-from sweepkit._model.derivatives import differentiator
-from sweepkit._model.system import TIME, System
+from sweepkit._model.symbolic.derivatives import differentiator
+from sweepkit._model.symbolic.system import TIME, System
 
 # Stands in for an absent population where the equations read 0/0 or 0 * infinity.
 _TRACE = 1e-140

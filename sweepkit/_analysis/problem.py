@@ -10,10 +10,10 @@ import numpy as np
 from sweepkit._analysis.field import Field, field_of
 from sweepkit._errors import SweepkitError
 from sweepkit._model.values import initial_vector, parameter_vector, resolve_name
-from sweepkit._sweep import inputs
+from sweepkit._sweep.planning import inputs
 
 if TYPE_CHECKING:
-    from sweepkit import Model
+    from sweepkit._model.model import Model
 
 Values = Mapping[str, float] | None
 

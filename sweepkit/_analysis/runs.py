@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from sweepkit._model.system import System
-from sweepkit._sweep.threads import thread_count
+from sweepkit._model.symbolic.system import System
+from sweepkit._sweep.running.threads import thread_count
 from sweepkit._verdict.regimes import Regime
 from sweepkit._verdict.runs import classify_runs, prepare
 from sweepkit._verdict.settings import Settings

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from sweepkit._model import numeric
+from sweepkit._model.symbolic import numeric
 
 Evaluator = Callable[..., np.ndarray]
 

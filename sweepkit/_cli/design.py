@@ -77,7 +77,7 @@ class Design:
                 f"{name} is an axis of a grid, but the runs here are a list; {fix}, or fix it."
             )
         if table is not None:
-            from sweepkit._model.tables import read_table
+            from sweepkit._model.formats.tables import read_table
 
             return read_table(table, columns=[*self.model.parameters, *self.model.states], **dialect)
         assert samples is not None

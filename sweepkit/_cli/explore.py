@@ -21,6 +21,6 @@ def explore(
       sweepkit explore fear.zarr
       sweepkit explore fear.zarr --port 5006 --no-browser
     """
-    from sweepkit.plot._serving import serve
+    from sweepkit.plot._explorer.serving import serve
 
     serve(store, port, browser)

@@ -61,8 +61,8 @@ def plot(
     """
     check_figure_path(output)
     import sweepkit as sk
-    from sweepkit.plot._named import named_map
-    from sweepkit.plot._view import ViewOptions, view_of
+    from sweepkit.plot._maps.named import named_map
+    from sweepkit.plot._maps.view import ViewOptions, view_of
 
     ds = _selected(sk.open_store(store), selections or [])
     options: ViewOptions = {"x": x, "y": y, "facet": facet, "title": title}

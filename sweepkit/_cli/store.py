@@ -92,8 +92,8 @@ def _writer(store: str) -> str:
 
     import psutil
 
-    from sweepkit._sweep.files import locate
-    from sweepkit._sweep.store import CLAIM
+    from sweepkit._sweep.storage.files import locate
+    from sweepkit._sweep.storage.store import CLAIM
 
     if claim := json.loads(locate(store).read(CLAIM) or "{}"):
         if claim["host"] != socket.gethostname():

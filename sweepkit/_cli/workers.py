@@ -60,7 +60,7 @@ def connected(
 def _local_cluster(workers: int) -> Iterator["Client"]:
     from distributed import Client, LocalCluster
 
-    from sweepkit._sweep.inputs import positive_count
+    from sweepkit._sweep.planning.inputs import positive_count
 
     with (
         LocalCluster(

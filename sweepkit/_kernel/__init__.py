@@ -1,1 +1,1 @@
-"""The vector type, the steppers, code generation and the compile cache."""
+"""Integrate runs side by side, a burst of steps at a time. It knows nothing of verdicts."""

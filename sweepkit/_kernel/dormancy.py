@@ -6,10 +6,10 @@ equations: it is made only if no growth rate notices it.
 
 import math
 
-from sweepkit._kernel.compiler import compiled
-from sweepkit._kernel.events import pass_through
 from sweepkit._kernel.layout import Flags, Orbit, Vector, new_flags, new_matrix, new_vector
 from sweepkit._kernel.rates import is_absent, linearise, position
+from sweepkit._kernel.steppers.events import pass_through
+from sweepkit._native.compiler import compiled
 
 # All relative to the population's largest size so far.
 SLEEP_BELOW = 1e-40

@@ -11,16 +11,16 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sweepkit._kernel.burst import burst
-from sweepkit._kernel.codegen import compile_equations
-from sweepkit._kernel.compiler import address_of, compiled
-from sweepkit._kernel.explicit import RELATIVE_WEIGHTS
+from sweepkit._kernel.generate.equations import compile_equations
 from sweepkit._kernel.layout import MAX_BURST, Bank, Equations, Floats, Orbit
-from sweepkit._kernel.memory import Array, Pointer, Struct, array, call, claim
+from sweepkit._kernel.steppers.burst import burst
+from sweepkit._kernel.steppers.explicit import RELATIVE_WEIGHTS
 from sweepkit._kernel.transfer import clear, load, unload
 from sweepkit._kernel.upkeep import begin, has_met_stiffness, upkeep
-from sweepkit._kernel.width import LANES
-from sweepkit._model.system import System
+from sweepkit._model.symbolic.system import System
+from sweepkit._native.compiler import address_of, compiled
+from sweepkit._native.memory import Array, Pointer, Struct, array, call, claim
+from sweepkit._native.width import LANES
 
 # A gear is explicit or implicit steps with one of these cargoes, and has its own length of burst.
 # A seasoned run is a plain one that has lasted so long that it is looked at less often.

@@ -6,10 +6,10 @@ import numpy as np
 import sympy
 
 from sweepkit._errors import SweepkitError
-from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.layout import Orbit, new_matrix, new_vector
-from sweepkit._kernel.memory import call
-from sweepkit._model.system import TIME, System
+from sweepkit._model.symbolic.system import TIME, System
+from sweepkit._native.compiler import compiled
+from sweepkit._native.memory import call
 
 _STEPS_PER_PERIOD = 16  # at least, so that a run at rest does not step over a season
 _PHASES = 8192  # at which a period is searched for pulses

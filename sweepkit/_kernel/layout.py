@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any, TypeAlias
 
-from sweepkit._kernel.memory import Array, Pointer, Struct, array, on_stack
-from sweepkit._kernel.tableau import STAGES
-from sweepkit._kernel.width import LANES
-from sweepkit._model.system import MAX_PARAMETERS, MAX_STATES
+from sweepkit._kernel.steppers.tableau import STAGES
+from sweepkit._model.symbolic.system import MAX_PARAMETERS, MAX_STATES
+from sweepkit._native.memory import Array, Pointer, Struct, array, on_stack
+from sweepkit._native.width import LANES
 
 MAX_CONSTANTS = 2 * MAX_PARAMETERS
 MAX_BURST = 64  # steps between two looks at a run

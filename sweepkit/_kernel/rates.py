@@ -2,10 +2,10 @@
 
 import math
 
-from sweepkit._kernel.compiler import compiled
-from sweepkit._kernel.lanes import Lanes, maximum, rough_inverse, where
 from sweepkit._kernel.layout import CURRENT, POINT, Bank, Matrix, Orbit, Vector
-from sweepkit._kernel.memory import call
+from sweepkit._native.compiler import compiled
+from sweepkit._native.lanes import Lanes, maximum, rough_inverse, where
+from sweepkit._native.memory import call
 
 
 @compiled

@@ -2,9 +2,9 @@
 
 import math
 
-from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.dormancy import time_until_waking
 from sweepkit._kernel.layout import CURRENT, Bank, Orbit
+from sweepkit._native.compiler import compiled
 
 # A run at rest would otherwise lengthen its steps until time overflows.
 _LONGEST_STEP_PER_AGE = 1e3

@@ -2,11 +2,11 @@
 
 import math
 
-from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.dormancy import SLEEP_BELOW, fall_asleep, multiply, tend_sleepers, wake
 from sweepkit._kernel.layout import Matrix, Orbit, new_indices, new_matrix, new_vector
-from sweepkit._kernel.linear import eigenvalues_of_part, modulus, new_eigenvalues
 from sweepkit._kernel.rates import fastest_rate, is_absent, linearise, true_value, unit
+from sweepkit._native.compiler import compiled
+from sweepkit._native.linear import eigenvalues_of_part, modulus, new_eigenvalues
 
 UNBOUNDED, SINGULAR, CHATTERING, UNDERFLOW = range(1, 5)  # values of `Orbit.failure`
 

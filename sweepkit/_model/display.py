@@ -2,15 +2,12 @@
 
 import textwrap
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
+from sweepkit._model.description import Description
 from sweepkit._model.formula.latex import as_latex, latex_name
 from sweepkit._model.formula.syntax import parse
 from sweepkit._model.formula.tokens import Formula
 from sweepkit._model.inputs import split_signature
-
-if TYPE_CHECKING:
-    from sweepkit._model.model import Model
 
 _WIDTH = 100
 _VALUES_IN_A_ROW = 6
@@ -22,7 +19,7 @@ def printable(text: str) -> str:
     return " ".join("".join(each if each.isprintable() else " " for each in text).split())
 
 
-def model_text(model: "Model") -> str:
+def model_text(model: Description) -> str:
     formulas = {f"d{state}/dt": rate for state, rate in model.equations.items()} | dict(model.definitions)
     width = max(map(len, formulas))
     facts = {
@@ -59,7 +56,7 @@ def _wrapped(text: str) -> str:
     return textwrap.fill(text, _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
 
 
-def model_latex(model: "Model") -> str:
+def model_latex(model: Description) -> str:
     """The equations and default values. Titles and labels are free text, so they stay out."""
     formulas = {rf"\frac{{d{latex_name(state)}}}{{dt}}": rate for state, rate in model.equations.items()}
     for key, text in model.definitions.items():

@@ -3,17 +3,18 @@
 import json
 import os
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from sweepkit._errors import SweepkitError
 from sweepkit._model.builtin import builtin_models
-from sweepkit._model.document import from_document, to_document
+from sweepkit._model.formats.document import from_document, to_document
+from sweepkit._model.formats.text_files import decode, decode_unicode, read_bytes
+from sweepkit._model.formats.toml_files import read_toml
+from sweepkit._model.formats.xpp.reader import read_xpp
 from sweepkit._model.model import Model
 from sweepkit._model.names import brief, suggestion
-from sweepkit._model.text_files import decode, decode_unicode, read_bytes
-from sweepkit._model.toml_files import read_toml
-from sweepkit._model.xpp.reader import read_xpp
 
 MAX_FILE_BYTES = 2_000_000
 
@@ -29,6 +30,12 @@ def load_model(source: str | os.PathLike[str], preset: str | None = None) -> Mod
     except SweepkitError as error:
         raise SweepkitError(f"{source}: {error}") from None
     return model if preset is None else with_preset(model, preset)
+
+
+@lru_cache(maxsize=16)
+def parse_model(text: str) -> Model:
+    """The inverse of `Model.to_toml`."""
+    return Model(**from_document(read_toml(text)))
 
 
 def with_preset(model: Model, preset: str) -> Model:

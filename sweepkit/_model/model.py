@@ -10,17 +10,18 @@ from typing import Any, NoReturn
 
 from sweepkit._errors import SweepkitError
 from sweepkit._model import inputs
+from sweepkit._model.description import Description
 from sweepkit._model.display import model_latex, model_text
-from sweepkit._model.document import from_document, to_document, toml_text
-from sweepkit._model.forcing import check_period, read_periods
+from sweepkit._model.formats.document import from_document, to_document, toml_text
 from sweepkit._model.formula.tokens import Formula
 from sweepkit._model.formula.translate import Definition, Translator
-from sweepkit._model.populations import stays_non_negative
-from sweepkit._model.system import MAX_PARAMETERS, MAX_STATES, System, parameter_symbol, state_symbol
+from sweepkit._model.structure.forcing import check_period, read_periods
+from sweepkit._model.structure.populations import stays_non_negative
+from sweepkit._model.symbolic.system import MAX_PARAMETERS, MAX_STATES, System, parameter_symbol, state_symbol
 from sweepkit._model.values import as_mapping, initial_vector
 
 
-class Model:
+class Model(Description):
     """A system of ordinary differential equations, with default parameters and a start. Immutable.
 
     >>> Model({"x": "x*(1 - x) - a*x*y", "y": "y*(b*x - d)"},
@@ -53,17 +54,6 @@ class Model:
 
     __module__ = "sweepkit"
 
-    states: tuple[str, ...]
-    equations: Mapping[str, str]
-    parameters: Mapping[str, float]
-    initial: Mapping[str, float]
-    definitions: Mapping[str, str]
-    populations: tuple[str, ...]
-    forcing_period: str | None
-    labels: Mapping[str, str]
-    presets: Mapping[str, Mapping[str, float]]
-    title: str
-    reference: str
     _system: System
 
     def __init__(

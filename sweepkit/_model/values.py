@@ -2,16 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sweepkit._errors import SweepkitError
+from sweepkit._model.description import Description
 from sweepkit._model.names import brief, find_name, listing, suggestion
-
-if TYPE_CHECKING:
-    from sweepkit._model.model import Model
 
 
 def finite_number(value: Any, what: str) -> float:
@@ -38,7 +36,7 @@ def as_mapping(value: Any, what: str) -> Mapping[Any, Any]:
     return value if isinstance(value, Mapping) else dict(value.items())
 
 
-def resolve_name(model: "Model", name: object) -> str:
+def resolve_name(model: Description, name: object) -> str:
     """The parameter or state that `name` means, as the model spells it."""
     known = [*model.parameters, *model.states]
     if found := find_name(name, known):
@@ -50,7 +48,7 @@ def resolve_name(model: "Model", name: object) -> str:
     raise SweepkitError(f"unknown name {brief(name)}; {suggestion(name, known, 'parameters and states')}")
 
 
-def parameter_vector(model: "Model", overrides: Mapping[str, float] | None = None) -> NDArray[np.float64]:
+def parameter_vector(model: Description, overrides: Mapping[str, float] | None = None) -> NDArray[np.float64]:
     """Every parameter's value, in the model's order."""
     values = dict(model.parameters)
     for given, value in as_mapping(overrides, "parameters").items():
@@ -67,7 +65,7 @@ def parameter_vector(model: "Model", overrides: Mapping[str, float] | None = Non
     return np.array(list(values.values()), dtype=np.float64)
 
 
-def initial_vector(model: "Model", start: Mapping[str, float] | None = None) -> NDArray[np.float64]:
+def initial_vector(model: Description, start: Mapping[str, float] | None = None) -> NDArray[np.float64]:
     """Every state's starting value, in the model's order. States that `start` omits keep the model's."""
     values = dict(model.initial)
     for given, value in as_mapping(start, "initial").items():
@@ -85,7 +83,7 @@ def initial_vector(model: "Model", start: Mapping[str, float] | None = None) -> 
     return np.array([values[state] for state in model.states], dtype=np.float64)
 
 
-def check_starts(model: "Model", state: str, values: ArrayLike) -> None:
+def check_starts(model: Description, state: str, values: ArrayLike) -> None:
     """Refuse negative starting values for a population."""
     if state in model.populations and (lowest := np.min(values)) < 0:
         raise SweepkitError(

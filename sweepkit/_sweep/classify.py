@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sweepkit._model.model import Model
-from sweepkit._sweep import inputs
+from sweepkit._sweep.planning import inputs
 from sweepkit._sweep.text import aligned
 from sweepkit._verdict.outputs import OUTPUTS
 from sweepkit._verdict.regimes import EQUILIBRIA, REASON_TEXT, Reason, Regime

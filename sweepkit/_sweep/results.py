@@ -3,20 +3,19 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from sweepkit._errors import SweepkitError
-from sweepkit._model.document import from_document
+from sweepkit._model.loading import parse_model
 from sweepkit._model.model import Model
-from sweepkit._model.toml_files import read_toml
-from sweepkit._sweep import cluster, zarr_format
-from sweepkit._sweep.chunks import Chunking
-from sweepkit._sweep.files import Files, locate
-from sweepkit._sweep.store import explained, has_skeleton, read_root, require_known_format
+from sweepkit._sweep.planning.chunks import Chunking
+from sweepkit._sweep.running import cluster
+from sweepkit._sweep.storage import zarr_format
+from sweepkit._sweep.storage.files import Files, locate
+from sweepkit._sweep.storage.store import explained, has_skeleton, read_root, require_known_format
 from sweepkit._verdict.outputs import OUTPUTS
 from sweepkit._verdict.settings import Settings
 
@@ -94,11 +93,6 @@ def as_dataset(source: Any, storage_options: Mapping[str, Any] | None = None) ->
     require_known_format(source.attrs["sweepkit_format"], "This Dataset")
     renamed = any("sweepkit_name" in coordinate.attrs for coordinate in source.coords.values())
     return _restored(source.copy()) if renamed else source
-
-
-@lru_cache(maxsize=16)
-def parse_model(text: str) -> Model:
-    return Model(**from_document(read_toml(text)))
 
 
 def model_of(ds: xr.Dataset) -> Model:

@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-import sweepkit
+from sweepkit import _version
 from sweepkit._errors import SweepkitError
-from sweepkit._sweep import cluster, results, tasks
-from sweepkit._sweep.blocks import Block, Blocks
-from sweepkit._sweep.chunks import pieces, run_limit
-from sweepkit._sweep.dispatch import choose_workers, dispatch
-from sweepkit._sweep.files import locate
-from sweepkit._sweep.grid import Column, Grid
-from sweepkit._sweep.store import Store, explained
-from sweepkit._sweep.tasks import Task
+from sweepkit._sweep import results
+from sweepkit._sweep.planning.blocks import Block, Blocks
+from sweepkit._sweep.planning.chunks import pieces, run_limit
+from sweepkit._sweep.planning.grid import Column, Grid
+from sweepkit._sweep.running import cluster, tasks
+from sweepkit._sweep.running.dispatch import choose_workers, dispatch
+from sweepkit._sweep.running.tasks import Task
+from sweepkit._sweep.storage.files import locate
+from sweepkit._sweep.storage.store import Store, explained
 from sweepkit._verdict.outputs import OUTPUTS
 from sweepkit._verdict.regimes import Regime
 
@@ -105,7 +106,7 @@ class _Pass:
         entry = self._resumed or {
             "effort": self._settings.effort,
             "runs": len(self._runs),
-            "sweepkit_version": sweepkit.__version__,
+            "sweepkit_version": _version.__version__,
             "finished": False,
         }
         if entry["finished"] or not entry["runs"]:

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from sweepkit._sweep import results
-from sweepkit._sweep.files import locate
-from sweepkit._sweep.store import Store
+from sweepkit._sweep.storage.files import locate
+from sweepkit._sweep.storage.store import Store
+from sweepkit._sweep.storage.zarr_format import stored_variables
 from sweepkit._sweep.text import aligned
-from sweepkit._sweep.zarr_format import stored_variables
 from sweepkit._verdict.regimes import REASON_TEXT, Reason, Regime
 
 MAX_SURVIVOR_ROWS = 6

@@ -12,17 +12,19 @@ import xarray as xr
 
 from sweepkit._errors import SweepkitError
 from sweepkit._model.model import Model
-from sweepkit._sweep import cluster, differences, layout, tasks, zarr_format
-from sweepkit._sweep import store as stores
-from sweepkit._sweep.blocks import Block, Blocks
-from sweepkit._sweep.chunks import pieces
-from sweepkit._sweep.dispatch import Workers, choose_workers, dispatch, shows_progress
-from sweepkit._sweep.files import Files, locate
-from sweepkit._sweep.inputs import as_model
-from sweepkit._sweep.plan import Plan, make_plan
+from sweepkit._sweep.planning import layout
+from sweepkit._sweep.planning.blocks import Block, Blocks
+from sweepkit._sweep.planning.chunks import pieces
+from sweepkit._sweep.planning.inputs import as_model
+from sweepkit._sweep.planning.plan import Plan, make_plan
 from sweepkit._sweep.results import open_files
-from sweepkit._sweep.store import Root, Store, StoreError
-from sweepkit._sweep.tasks import Task
+from sweepkit._sweep.running import cluster, tasks
+from sweepkit._sweep.running.dispatch import Workers, choose_workers, dispatch, shows_progress
+from sweepkit._sweep.running.tasks import Task
+from sweepkit._sweep.storage import differences, zarr_format
+from sweepkit._sweep.storage import store as stores
+from sweepkit._sweep.storage.files import Files, locate
+from sweepkit._sweep.storage.store import Root, Store, StoreError
 from sweepkit._verdict.outputs import OUTPUTS
 from sweepkit._verdict.settings import DEFAULT_TOLERANCE, Settings
 

@@ -4,13 +4,13 @@ from functools import cache
 
 import numpy as np
 
-from sweepkit._kernel.compiler import address_of, compiled
 from sweepkit._kernel.driver import Task, run_task
-from sweepkit._kernel.events import start_turns
 from sweepkit._kernel.forcing import forcing_period, longest_step
 from sweepkit._kernel.layout import Floats, Orbit
 from sweepkit._kernel.rates import true_value, value_at
-from sweepkit._model.system import System
+from sweepkit._kernel.steppers.events import start_turns
+from sweepkit._model.symbolic.system import System
+from sweepkit._native.compiler import address_of, compiled
 from sweepkit._verdict.settings import DEFAULT_TOLERANCE
 
 _PATIENCE = 4096  # bursts without a maximum

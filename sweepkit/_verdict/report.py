@@ -2,12 +2,12 @@
 
 import math
 
-from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.layout import Vector
-from sweepkit._kernel.linear import sort_descending
 from sweepkit._kernel.rates import true_value
+from sweepkit._native.compiler import compiled
+from sweepkit._native.linear import sort_descending
 from sweepkit._verdict.regimes import Regime
-from sweepkit._verdict.state import Job, Run
+from sweepkit._verdict.run import Job, Run
 
 _LEAST_FINAL = 1e-250
 _SMALLEST_DOUBLE = 5e-324

@@ -5,14 +5,14 @@ from functools import cache
 
 import numpy as np
 
-from sweepkit._kernel.codegen import compile_equations
-from sweepkit._kernel.compiler import address_of
 from sweepkit._kernel.driver import Share, compile_driver, run_task
 from sweepkit._kernel.forcing import forcing_period, require_period
-from sweepkit._model.system import System
+from sweepkit._kernel.generate.equations import compile_equations
+from sweepkit._model.symbolic.system import System
+from sweepkit._native.compiler import address_of
 from sweepkit._verdict.outputs import OUTPUTS
+from sweepkit._verdict.run import Job, Run
 from sweepkit._verdict.settings import Settings
-from sweepkit._verdict.state import Job, Run
 from sweepkit._verdict.watcher import watch
 
 BUDGET = 2_000_000  # steps for each run, at an effort of 1

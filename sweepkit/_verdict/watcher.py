@@ -3,19 +3,19 @@
 import math
 
 from sweepkit._kernel import upkeep
-from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.forcing import longest_step
-from sweepkit._verdict.cycle import shoot, start_shooting
-from sweepkit._verdict.cycle_closure import SMALLEST_CYCLE
-from sweepkit._verdict.equilibrium import look_for_equilibrium
-from sweepkit._verdict.exponent import judge_exponent, measure_exponent, start_exponent
-from sweepkit._verdict.growth import grows_without_bound, note_growth
-from sweepkit._verdict.heteroclinic import look_for_heteroclinic
-from sweepkit._verdict.recurrence import NEAR_RETURN, is_repeating, note_returns, set_anchor
+from sweepkit._native.compiler import compiled
+from sweepkit._verdict.cycles.closure import SMALLEST_CYCLE
+from sweepkit._verdict.cycles.recurrence import NEAR_RETURN, is_repeating, note_returns, set_anchor
+from sweepkit._verdict.cycles.shooting import shoot, start_shooting
+from sweepkit._verdict.irregular.exponent import judge_exponent, measure_exponent, start_exponent
+from sweepkit._verdict.irregular.growth import grows_without_bound, note_growth
+from sweepkit._verdict.irregular.heteroclinic import look_for_heteroclinic
+from sweepkit._verdict.irregular.spectrum import measure_spectrum, start_spectrum
 from sweepkit._verdict.regimes import Reason, Regime
 from sweepkit._verdict.report import report_failure
-from sweepkit._verdict.spectrum import measure_spectrum, start_spectrum
-from sweepkit._verdict.state import FAILED, FOUND, SHOOTING, SPECTRUM, WATCHING, Job, Run
+from sweepkit._verdict.rest.equilibrium import look_for_equilibrium
+from sweepkit._verdict.run import FAILED, FOUND, SHOOTING, SPECTRUM, WATCHING, Job, Run
 from sweepkit._verdict.windows import close_window, include, restart_windows
 
 _OSCILLATIONS_BEFORE_TANGENT = 50  # most cycles close before this, and never pay for it

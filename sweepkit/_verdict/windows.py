@@ -2,9 +2,9 @@
 
 import math
 
-from sweepkit._kernel.compiler import compiled
 from sweepkit._kernel.rates import is_absent, position, unit
-from sweepkit._verdict.state import Extent, Run
+from sweepkit._native.compiler import compiled
+from sweepkit._verdict.run import Extent, Run
 
 _SHORTEST_WINDOW = 64  # steps
 _FADED = math.log(1e-2)

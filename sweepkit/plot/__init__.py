@@ -1,14 +1,14 @@
 """Figures. Each function returns a HoloViews object that shows in a notebook and composes with * and +."""
 
-from sweepkit.plot._basins import attractor_count, basin_fractions, basin_map
-from sweepkit.plot._curves import boundaries
-from sweepkit.plot._explorer import explorer
-from sweepkit.plot._orbits import orbit_diagram
-from sweepkit.plot._portraits import phase_portrait
-from sweepkit.plot._regimes import persistence_map, regime_map
+from sweepkit.plot._explorer.page import explorer
+from sweepkit.plot._maps.basins import attractor_count, basin_fractions, basin_map
+from sweepkit.plot._maps.curves import boundaries
+from sweepkit.plot._maps.regimes import persistence_map, regime_map
+from sweepkit.plot._maps.variables import variable_map
+from sweepkit.plot._runs.orbits import orbit_diagram
+from sweepkit.plot._runs.portraits import phase_portrait
+from sweepkit.plot._runs.series import time_series
 from sweepkit.plot._saving import save
-from sweepkit.plot._series import time_series
-from sweepkit.plot._variables import variable_map
 
 __all__ = [
     "attractor_count",

@@ -16,14 +16,14 @@ from panel.io.resources import CDN_DIST, DIST_DIR
 
 from sweepkit._errors import SweepkitError
 from sweepkit._figure_paths import figure_format
-from sweepkit.plot._frame import (
+from sweepkit.plot._drawing.frame import (
     FULL_WIDTH,
     PIXELS_PER_INCH,
     options_changed_on_screen,
     options_of,
 )
-from sweepkit.plot._marks import PIXELS_PER_POINT
-from sweepkit.plot._view import MOST_PANELS, columns_for, spread
+from sweepkit.plot._drawing.marks import PIXELS_PER_POINT
+from sweepkit.plot._maps.view import MOST_PANELS, columns_for, spread
 
 # Journals ask for embedded TrueType fonts, and text that can still be edited.
 _PRINT_SETTINGS: dict[Any, Any] = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "sweepkit"}

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import sweepkit as sk
-from sweepkit._analysis import attractors as module
+from sweepkit._analysis.basins import attractors as module
 
 WELLS = sk.Model({"x": "a + b*x - x^3"}, {"a": 0, "b": 1}, populations=False)
 LORENZ = sk.Model({"x": "10*(y - x)", "y": "x*(r - z) - y", "z": "x*y - 8/3*z"}, {"r": 28})

@@ -8,12 +8,12 @@ from model.test_random_formulas import VALUES, python_cases
 from scipy import special
 
 import sweepkit as sk
-from sweepkit._kernel.codegen import compile_equations
+from sweepkit._kernel.generate.equations import compile_equations
 from sweepkit._kernel.layout import END_RATE, MAX_CONSTANTS, POINT, Bank
-from sweepkit._kernel.width import LANES
-from sweepkit._model.derivatives import jacobian
-from sweepkit._model.numeric import evaluator
-from sweepkit._model.system import MAX_STATES, TIME
+from sweepkit._model.symbolic.derivatives import jacobian
+from sweepkit._model.symbolic.numeric import evaluator
+from sweepkit._model.symbolic.system import MAX_STATES, TIME
+from sweepkit._native.width import LANES
 
 
 def call(address, *arguments):

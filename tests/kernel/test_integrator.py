@@ -6,12 +6,12 @@ import pytest
 from scipy.integrate import DOP853, solve_ivp
 
 import sweepkit as sk
-from sweepkit._kernel import tableau
-from sweepkit._kernel.compiler import build_function
 from sweepkit._kernel.driver import Task, run_task
 from sweepkit._kernel.layout import Floats, Orbit
-from sweepkit._model.numeric import evaluator
-from sweepkit._model.system import TIME
+from sweepkit._kernel.steppers import tableau
+from sweepkit._model.symbolic.numeric import evaluator
+from sweepkit._model.symbolic.system import TIME
+from sweepkit._native.compiler import build_function
 from sweepkit._verdict.orbits import maxima, sample
 from sweepkit._verdict.runs import classify_runs
 from sweepkit._verdict.settings import Settings
@@ -121,8 +121,8 @@ def test_maxima_are_interpolated():
 
 
 def test_the_compiled_kernel_uses_packed_instructions():
-    from sweepkit._kernel.codegen import build_library
     from sweepkit._kernel.driver import _Engine, drive
+    from sweepkit._kernel.generate.equations import build_library
 
     model = sk.Model({"x": "x*(exp(-y) - x^a)/(1 + y)", "y": "y*(sin(x) - log(1 + y))"}, {"a": 1.5})
     rates = build_library(model._system, "listing")[0].get_asm_str()

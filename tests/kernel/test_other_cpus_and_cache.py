@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from sweepkit._kernel.width import width_for
+from sweepkit._native.width import width_for
 
 TESTS = Path(__file__).parent.parent
 CLASSIFY = """
 import json, sweepkit as sk
-from sweepkit._kernel.width import LANES
+from sweepkit._native.width import LANES
 from verdict.keys import difference, load, verdicts
 wrong = [(row["id"], why) for row, run in verdicts(load("paper_points")) if (why := difference(row, run))]
 rates = {"x": "1.5*exp(-y) - x^1.5", "y": "sin(x) - tanh(y)"}
@@ -24,7 +24,7 @@ print(json.dumps({"lanes": LANES, "wrong": wrong, "rest": rest}))
 # Compiles only a model, which goes through the same cache as the kernel in a fraction of the time.
 COMPILE = """
 import ctypes, numpy as np, sweepkit as sk
-from sweepkit._kernel.codegen import compile_equations
+from sweepkit._kernel.generate.equations import compile_equations
 equations = compile_equations(sk.Model({"x": "x/a"}, {"a": 4})._system)
 given, derived = np.array([4.0]), np.zeros(9)
 prepare = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)(int(equations["prepare"]))

@@ -15,7 +15,7 @@ from sweepkit._model.formula.latex import as_latex
 from sweepkit._model.formula.syntax import parse
 from sweepkit._model.formula.tokens import Formula
 from sweepkit._model.model import from_json, to_json
-from sweepkit._model.system import MAX_STATES
+from sweepkit._model.symbolic.system import MAX_STATES
 from sweepkit._model.values import initial_vector, parameter_vector
 
 AWKWARD_NAMES = "E I S N O Q beta gamma lambda e period state β λ Δ é 种群 k K x₁ step min t pi _a y0 p0"

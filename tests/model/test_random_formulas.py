@@ -8,10 +8,10 @@ import pytest
 from model_checks import evaluate, rates
 
 import sweepkit as sk
-from sweepkit._model.derivatives import jacobian
 from sweepkit._model.formula.printing import as_text
 from sweepkit._model.formula.syntax import parse
 from sweepkit._model.formula.tokens import Formula
+from sweepkit._model.symbolic.derivatives import jacobian
 
 VALUES = {"x": 0.7316, "y": 1.9173, "a": 0.3391, "t": 2.4587}
 SEEDS = range(8)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from model_checks import refusal
 
-from sweepkit._model.tables import read_table
+from sweepkit._model.formats.tables import read_table
 
 COLUMNS = ["w1", "w9", "β", "größe", "x"]
 CLEAN = "w1,w9\n0.5,-2\n1e-3,1250.25\n"

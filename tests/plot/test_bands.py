@@ -1,8 +1,8 @@
 import holoviews as hv
 from matplotlib.colors import to_hex
 
-from sweepkit.plot._frame import Frame, dimension
-from sweepkit.plot._marks import band
+from sweepkit.plot._drawing.frame import Frame, dimension
+from sweepkit.plot._drawing.marks import band
 
 
 def test_an_error_band_has_its_own_colour_on_paper():

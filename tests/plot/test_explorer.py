@@ -14,7 +14,7 @@ from nbclient import NotebookClient
 from plot.painted import Printed
 
 import sweepkit as sk
-from sweepkit.plot._explorer import Explorer
+from sweepkit.plot._explorer.page import Explorer
 
 ROOT = Path(__file__).parents[2]
 

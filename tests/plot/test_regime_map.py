@@ -9,7 +9,7 @@ from plot.painted import Printed, painted, web
 
 import sweepkit as sk
 from sweepkit._verdict.regimes import Regime
-from sweepkit.plot import _palette
+from sweepkit.plot._drawing import palette as _palette
 
 ALL, XY, XZ = 0b111, 0b011, 0b101
 TWO = {"a": [0.0, 1.0], "b": [0.0, 1.0]}

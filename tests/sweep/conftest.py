@@ -2,7 +2,7 @@ import pytest
 from sweep.support import PREY, RAGGED
 
 import sweepkit as sk
-from sweepkit._sweep import tasks
+from sweepkit._sweep.running import tasks
 
 
 @pytest.fixture

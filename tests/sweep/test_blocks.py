@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from sweep.support import PREY, finished_chunks
 
 import sweepkit as sk
-from sweepkit._sweep import tasks
-from sweepkit._sweep.blocks import Blocks
-from sweepkit._sweep.chunks import MAX_RUNS, Chunking, pieces, runs_per_chunk
-from sweepkit._sweep.plan import make_plan
-from sweepkit._sweep.threads import Threads
+from sweepkit._sweep.planning.blocks import Blocks
+from sweepkit._sweep.planning.chunks import MAX_RUNS, Chunking, pieces, runs_per_chunk
+from sweepkit._sweep.planning.plan import make_plan
+from sweepkit._sweep.running import tasks
+from sweepkit._sweep.running.threads import Threads
 from sweepkit._verdict.settings import Settings
 
 seeded = settings(derandomize=True, deadline=None, max_examples=60)

@@ -124,7 +124,9 @@ def test_a_worker_with_a_stale_copy_at_the_same_path_does_not_write_there(client
     def write(self, files):
         raise AssertionError("this would have gone to the worker's own disk")
 
-    with patched_on_workers(client, "sweepkit._sweep.files.LocalFiles", {"read": read, "write": write}):
+    with patched_on_workers(
+        client, "sweepkit._sweep.storage.files.LocalFiles", {"read": read, "write": write}
+    ):
         sk.sweep(PREY, RAGGED, store=store, client=client)
     assert contents(store) == contents(undisturbed)
 
@@ -145,7 +147,7 @@ def test_so_is_one_that_joins_later(client, store, monkeypatch):
         def downgrade(system):
             stack.enter_context(patched_on_workers(client, "sweepkit", {"__version__": "0.0.1"}))
 
-        monkeypatch.setattr("sweepkit._sweep.tasks.prepare", downgrade)
+        monkeypatch.setattr("sweepkit._sweep.running.tasks.prepare", downgrade)
         with pytest.raises(sk.SweepkitError, match=r"127.0.0.1.* has sweepkit 0.0.1"):
             sk.sweep(PREY, RAGGED, store=store, client=client)
     assert not finished_chunks(store)

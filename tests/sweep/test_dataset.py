@@ -11,8 +11,10 @@ import xarray as xr
 from sweep.support import PREY, RAGGED
 
 import sweepkit as sk
-from sweepkit._sweep import blocks, results, tasks
-from sweepkit._sweep.threads import thread_count
+from sweepkit._sweep import results
+from sweepkit._sweep.planning import blocks
+from sweepkit._sweep.running import tasks
+from sweepkit._sweep.running.threads import thread_count
 
 
 def assert_on_the_equilibrium(ds, a=1.0, b=0.8, d=0.3):

@@ -9,7 +9,7 @@ import xarray as xr
 from sweep.support import contents, finished_chunks
 
 import sweepkit as sk
-from sweepkit._sweep.store import Store
+from sweepkit._sweep.storage.store import Store
 
 # With so little effort the slowly settling runs are undecided, and the equilibria are not.
 CALL = {

@@ -15,7 +15,9 @@ import xarray as xr
 from sweep.support import PREY, RAGGED, assert_whole_or_pending, contents, finished_chunks, open_plainly
 
 import sweepkit as sk
-from sweepkit._sweep import files, results, tasks
+from sweepkit._sweep import results
+from sweepkit._sweep.running import tasks
+from sweepkit._sweep.storage import files
 
 OTHER = {"a": [1, 2]}
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import sweepkit as sk
-from sweepkit._sweep.threads import Crew
+from sweepkit._sweep.running.threads import Crew
 from sweepkit._verdict.runs import classify_runs
 from sweepkit._verdict.settings import Settings
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from sweepkit._model.conditions import choose
+from sweepkit._model.symbolic.conditions import choose
 
 
 class Function(NamedTuple):

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import sympy
 
 from sweepkit._errors import SweepkitError
-from sweepkit._model.conditions import SwitchLimit, choose, compare
 from sweepkit._model.formula import hints
 from sweepkit._model.formula.functions import ALIASES, FUNCTIONS
 from sweepkit._model.formula.syntax import Node, parse
 from sweepkit._model.formula.tokens import Formula
 from sweepkit._model.names import find_name
-from sweepkit._model.numeric import evaluator, is_real_operation
-from sweepkit._model.system import TIME
+from sweepkit._model.symbolic.conditions import SwitchLimit, choose, compare
+from sweepkit._model.symbolic.numeric import evaluator, is_real_operation
+from sweepkit._model.symbolic.system import TIME
 
 # Both count a formula with every definition written out.
 MAX_OPERATIONS = 500_000

@@ -1,0 +1,1 @@
+"""The attractors that coexist, and the starts that lead to each."""

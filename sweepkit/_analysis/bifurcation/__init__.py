@@ -1,0 +1,1 @@
+"""Where the attractor changes, along a line or across a map."""

@@ -1,0 +1,1 @@
+"""Equilibria on every face, their stability, and persistence."""

@@ -1,0 +1,80 @@
+"""Emit the derivatives of SymPy expressions along one direction."""
+
+import operator
+from functools import reduce
+from typing import Any
+
+import sympy
+from sympy import Basic
+
+from sweepkit._kernel.generate.expressions import Emitter
+from sweepkit._native import elementary
+from sweepkit._native.values import Value, where
+
+
+class Slopes:
+    """By the chain rule. None stands for a derivative that is always 0."""
+
+    def __init__(self, value: Emitter, direction: dict[Basic, Value]) -> None:
+        self._value = value
+        self._slopes: dict[Basic, Value | None] = dict(direction)
+
+    def __call__(self, expression: Any) -> Value:
+        return self._slope(expression) or self._value.zero
+
+    def _slope(self, expression: Any) -> Value | None:
+        if expression not in self._slopes:
+            self._slopes[expression] = self._emit(expression) if self._value.varies(expression) else None
+        return self._slopes[expression]
+
+    def _emit(self, expression: Any) -> Value | None:
+        value = self._value
+        if isinstance(expression, sympy.Piecewise):
+            return value.choose(expression, self)
+        if isinstance(expression, (sympy.sign, sympy.floor)):
+            return None
+        moving = [(k, slope) for k, part in enumerate(expression.args) if (slope := self._slope(part))]
+        if not moving:
+            return None
+        if expression.is_Add:
+            return reduce(operator.add, (slope for _, slope in moving))
+        if expression.is_Mul:
+            return self._product_rule(value.factors(expression))
+        if isinstance(expression, (sympy.Min, sympy.Max)):
+            result = self(expression.args[0])
+            for part in expression.args[1:]:
+                result = where(value(part).equals(value(expression)), self(part), result)
+            return result
+        return reduce(operator.add, (self._partial(expression, k) * slope for k, slope in moving))
+
+    def _product_rule(self, factors: list[Any]) -> Value | None:
+        """Factor by factor, so that the partial products are the ones that the value already has."""
+        product, slope = self._value(factors[0]), self._slope(factors[0])
+        for factor in factors[1:]:
+            value, own = self._value(factor), self._slope(factor)
+            terms = [a * b for a, b in ((slope, value), (own, product)) if a]
+            product, slope = product * value, reduce(operator.add, terms) if terms else None
+        return slope
+
+    def _partial(self, expression: Any, k: int) -> Value:
+        """The derivative of a power or a function by its argument `k`."""
+        value, argument = self._value, expression.args[k]
+        if expression.is_Pow:
+            return self._power_partial(expression, k)
+        if isinstance(expression, sympy.Abs):
+            return elementary.sign(value(argument))
+        if isinstance(expression, sympy.Mod):
+            x, y = map(value, expression.args)
+            return -elementary.floor(x / y) if k else x.like(1.0)
+        return value(expression.fdiff(k + 1))
+
+    def _power_partial(self, expression: Any, k: int) -> Value:
+        value = self._value
+        base, exponent = expression.args
+        if k == 1:
+            return where(value(base).equals(0.0), 0.0, value(expression) * elementary.log(value(base)))
+        if exponent.is_Integer:
+            return value(exponent) * value.power(base, exponent - 1)
+        # At 0 a root's slope is infinite, and would spread NaN through the tangents of the other states.
+        at_zero = where(value(exponent).equals(1.0), 1.0, 0.0)
+        return where(value(base).equals(0.0), at_zero, value(exponent) * value(expression) / value(base))

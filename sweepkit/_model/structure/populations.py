@@ -1,0 +1,73 @@
+"""Infer whether a model's states are populations: whether the flow keeps them all non-negative."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from sweepkit._model.symbolic.numeric import evaluator
+from sweepkit._model.symbolic.system import TIME, System
+
+_SAMPLES = 2048
+_DECADES = 12
+
+
+def stays_non_negative(system: System, parameters: Sequence[float], initial: Sequence[float]) -> bool:
+    """Whether no rate is negative where its own state is 0 and the others are positive.
+
+    Each face is probed at fixed pseudo-random points, over enough decades for any one term to dominate.
+    A parameter that is 0 counts as slightly positive, since it is there to be raised.
+    """
+    if any(value < 0 for value in initial):
+        return False
+    random = np.random.default_rng(0)
+    values: dict[sympy.Symbol, Any] = {TIME: 10 ** random.uniform(-3, 5, _SAMPLES)}
+    values |= {symbol: value or 1e-3 for symbol, value in zip(system.parameters, parameters, strict=True)}
+    fractions = _shared_fractions(system, values)
+
+    # In each probe a share of the states is all but absent, and the rest spread around one scale.
+    shape = (len(system.states), _SAMPLES)
+    decades = random.uniform(-_DECADES, _DECADES, _SAMPLES) * random.random(_SAMPLES)
+    decades = decades + random.uniform(-_DECADES, _DECADES, shape) * random.random(_SAMPLES) ** 2
+    decades[random.random(shape) < random.uniform(-0.5, 1, _SAMPLES)] -= 3 * _DECADES
+    values |= dict(zip(system.states, 10**decades, strict=True))
+    return not any(
+        _leaves(rate, state, values, [fraction for fraction in fractions if rate.has(fraction)])
+        for state, rate in zip(system.states, system.rates, strict=True)
+    )
+
+
+def _leaves(
+    rate: sympy.Expr, state: sympy.Symbol, values: dict[sympy.Symbol, Any], fractions: list[sympy.Expr]
+) -> bool:
+    on_face = evaluator({**values, state: 0.0})
+    with np.errstate(all="ignore"):
+        rounding = 1e-12 * sum(np.abs(on_face(term)) for term in sympy.Add.make_args(rate))
+        outward = (on_face(rate) < -rounding) | np.isneginf(on_face(rate))
+    if np.any(undefined := np.isnan(on_face(rate))):
+        # 0/0 or 0*log(0): take the limit.
+        outward = outward | (undefined & (evaluator({**values, state: 1e-300})(rate) < -1e-30))
+    for fraction in fractions:
+        outward = outward & (on_face(fraction) >= 0)
+    return bool(np.any(outward))
+
+
+def _shared_fractions(system: System, values: dict[sympy.Symbol, Any]) -> list[sympy.Expr]:
+    """Factors such as a refuge's 1 - c*Z, which are 1 at zero density and scale a flow between two states.
+
+    The model has meaning only where they are positive, so only there is it probed. Lorenz's rho - z has the
+    same shape, but stands in one equation alone.
+    """
+    uses = Counter(
+        factor
+        for rate in system.rates
+        for factor in {each for product in rate.atoms(sympy.Mul) for each in product.args if each.is_Add}
+    )
+    at_origin = evaluator({**values, **dict.fromkeys(system.states, 0.0)})
+    return [
+        factor
+        for factor, count in uses.items()
+        if count > 1 and factor.has(*system.states) and np.all(at_origin(factor) == 1)
+    ]

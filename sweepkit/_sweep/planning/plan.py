@@ -1,0 +1,180 @@
+"""A checked description of a sweep: which runs to make and what to keep of each."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sweepkit._errors import SweepkitError
+from sweepkit._model.model import Model
+from sweepkit._model.names import suggestion
+from sweepkit._sweep.planning import inputs
+from sweepkit._sweep.planning.chunks import Chunking, run_limit, runs_per_chunk
+from sweepkit._sweep.planning.grid import Column, Grid
+from sweepkit._verdict.outputs import OUTPUTS
+from sweepkit._verdict.settings import Settings
+
+MAX_RUNS = 10**12
+MAX_AXES = 24
+RESERVED = frozenset({*OUTPUTS, "run", "start", "state", "exponent"})
+
+
+@dataclass(frozen=True)
+class Varied:
+    """A parameter or an initial value that changes from run to run."""
+
+    name: str
+    coordinate: str
+    dimension: str
+    values: np.ndarray
+
+
+@dataclass(frozen=True)
+class Plan:
+    model: Model
+    settings: Settings
+    outputs: tuple[str, ...]
+    parameters: dict[str, float]
+    initial: dict[str, float]
+    varied: tuple[Varied, ...]
+    sizes: dict[str, int]
+    row_labels: np.ndarray | None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.sizes.values())
+
+    @property
+    def runs(self) -> int:
+        return prod(self.shape)
+
+    @property
+    def run_limit(self) -> int:
+        return run_limit(len(self.initial), len(self.parameters))
+
+    @cached_property
+    def chunking(self) -> Chunking:
+        return Chunking.of(self.shape, runs_per_chunk(self.runs, self.run_limit))
+
+    @cached_property
+    def grid(self) -> Grid:
+        names = [*self.parameters, *self.initial]
+        strides = {name: prod(self.shape[index + 1 :]) for index, name in enumerate(self.sizes)}
+        return Grid(
+            np.array(list(self.parameters.values()), float),
+            np.array(list(self.initial.values()), float),
+            tuple(Column(names.index(one.name), one.values, strides[one.dimension]) for one in self.varied),
+        )
+
+    def trailing_shape(self, output: str) -> tuple[int, ...]:
+        return (len(self.initial),) if OUTPUTS[output].dimension else ()
+
+
+def make_plan(
+    model: Model, over: Any, parameters: Any, initial: Any, settings: Settings, outputs: Iterable[str] | None
+) -> Plan:
+    is_table = isinstance(over, pd.DataFrame)
+    swept = _table_columns(model, over) if is_table else _axes(model, over)
+    overrides = inputs.named(model, parameters, "parameters")
+    several = inputs.start_list(initial)
+    starts = [inputs.named(model, start, "initial") for start in several or [initial]]
+    started = [state for state in model.states if any(state in start for start in starts)]
+    for name in swept:
+        if name in overrides or name in started:
+            place = "parameters" if name in overrides else "initial"
+            raise SweepkitError(f"{name} is both swept and fixed in {place}; remove it from one of them.")
+
+    # A model need not have initial values for the states that are swept.
+    stand_ins = {name: values[0] for name, values in swept.items() if name in model.states}
+    starts = [inputs.start_values(model, stand_ins | start) for start in starts]
+
+    taken = {*RESERVED, *swept}
+    varied, sizes = [], {}
+    for name, values in swept.items():
+        coordinate = _free_name(name, taken) if name in RESERVED else name
+        dimension = "run" if is_table else coordinate
+        varied.append(Varied(name, coordinate, dimension, values))
+        sizes[dimension] = len(values)
+    if several:
+        sizes["start"] = len(starts)
+        for state in started:
+            values = np.array([start[state] for start in starts])
+            varied.append(Varied(state, _free_name(f"initial_{state}", taken), "start", values))
+    if (runs := prod(sizes.values())) > MAX_RUNS:
+        raise SweepkitError(
+            f"This grid has {runs:,} runs and the limit is {MAX_RUNS:,}; "
+            "use fewer values, or sample the parameters with sk.samples and give a store."
+        )
+    return Plan(
+        model,
+        settings,
+        _chosen_outputs(outputs, settings),
+        inputs.parameter_values(model, overrides),
+        starts[0],
+        tuple(varied),
+        sizes,
+        _row_labels(over.index) if is_table else None,
+    )
+
+
+def _axes(model: Model, over: Any) -> dict[str, np.ndarray]:
+    if not isinstance(over, Mapping):
+        raise SweepkitError(
+            "Say what to sweep with a mapping such as {'a': np.linspace(0, 1, 50)} or a DataFrame, "
+            f"not {type(over).__name__}."
+        )
+    if len(over) > MAX_AXES:
+        raise SweepkitError(f"A grid has at most {MAX_AXES} axes, not {len(over)}; use sk.samples for more.")
+    axes = inputs.named(model, over, "the axes")
+    return {name: inputs.axis_values(model, name, values) for name, values in axes.items()}
+
+
+def _table_columns(model: Model, table: pd.DataFrame) -> dict[str, np.ndarray]:
+    if table.empty:
+        raise SweepkitError("The table is empty; give it a column for each name and a row for each run.")
+    columns = {}
+    for name, cells in inputs.named(model, table, "the table").items():
+        numbers = cells if cells.dtype.kind in "biuf" else pd.to_numeric(cells.astype(str), errors="coerce")
+        if not (finite := np.isfinite(numbers.to_numpy(float, na_value=np.nan))).all():
+            row = int(finite.argmin())
+            raise SweepkitError(
+                f"Row {table.index[row]} of the table has {str(cells.iloc[row])!r} in column {name}; "
+                "every cell must be a finite number."
+            )
+        # pandas parses text a little less exactly than float() does.
+        exact = numbers.to_numpy() if numbers is cells else [float(cell) for cell in cells]
+        columns[name] = inputs.column_values(model, name, exact)
+    return columns
+
+
+def _row_labels(index: pd.Index) -> np.ndarray:
+    """The table's own index where it can label runs, so that results join back on to the table."""
+    if index.is_unique and index.inferred_type == "integer" and not index.hasnans:
+        return index.to_numpy(np.int64)
+    if index.is_unique and index.inferred_type == "string" and not index.hasnans:
+        return index.to_numpy(object)
+    return np.arange(len(index))
+
+
+def _free_name(name: str, taken: set[str]) -> str:
+    while name in taken:
+        name += "_"
+    taken.add(name)
+    return name
+
+
+def _chosen_outputs(outputs: Iterable[str] | None, settings: Settings) -> tuple[str, ...]:
+    available = [name for name in OUTPUTS if settings.spectrum or name != "lyapunov_spectrum"]
+    if outputs is None:
+        return tuple(available)
+    chosen = list(outputs) if isinstance(outputs, Iterable) and not isinstance(outputs, str) else [outputs]
+    for name in chosen:
+        if name == "lyapunov_spectrum" and not settings.spectrum:
+            raise SweepkitError("The output lyapunov_spectrum needs spectrum=True (--spectrum).")
+        if name not in available:
+            raise SweepkitError(f"There is no output {name!r}; {suggestion(name, OUTPUTS, 'outputs')}.")
+    return tuple(name for name in available if name == "regime" or name in chosen)

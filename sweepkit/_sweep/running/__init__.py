@@ -1,0 +1,1 @@
+"""Blocks of runs on threads or on a Dask cluster."""

@@ -1,0 +1,96 @@
+"""Tasks on Dask's thread pool in this process, which is the default."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Executor, Future, wait
+
+import dask.config
+import dask.system
+import numpy as np
+from dask.threaded import ContextAwareThreadPoolExecutor
+
+from sweepkit._model.model import Model
+from sweepkit._sweep.planning.inputs import positive_count
+from sweepkit._sweep.running import tasks
+
+_MOST_HELPERS = 7  # for one block; more would each be left with too few runs to fill their lanes
+
+
+def thread_count(threads: int | None = None) -> int:
+    """The caller's choice, else Dask's configuration, else the CPUs that affinity and cgroups allow."""
+    if threads is not None:
+        return positive_count("threads", threads)
+    if dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded"):
+        return 1
+    return positive_count(
+        "Dask's num_workers", dask.config.get("num_workers", None) or dask.system.cpu_count()
+    )
+
+
+class Crew:
+    """Once no block is left to hand out, idle threads take runs from the blocks under way.
+
+    Any earlier, they would help when they could have a block of their own, and every block's slowest runs
+    would hold up several threads.
+    """
+
+    def __init__(self, pool: Executor, threads: int) -> None:
+        self._pool = pool
+        self._helpers_each = min(threads - 1, _MOST_HELPERS)
+        self._under_way: dict[Callable[[], None], list[Future[None]]] = {}
+        self._helping = False
+        self._lock = threading.Lock()
+
+    def share(self, work: Callable[[], None]) -> None:
+        """Do the work in this thread, and wait for any thread that has joined in."""
+        helpers: list[Future[None]] = []
+        try:
+            with self._lock:
+                self._under_way[work] = helpers
+                if self._helping:
+                    self._recruit(work)
+            work()
+        finally:
+            with self._lock:
+                del self._under_way[work]
+            joined = wait([helper for helper in helpers if not helper.cancel()]).done
+        for helper in joined:
+            helper.result()
+
+    def start_helping(self) -> None:
+        with self._lock:
+            if not self._helping:
+                self._helping = True
+                for work in self._under_way:
+                    self._recruit(work)
+
+    def _recruit(self, work: Callable[[], None]) -> None:
+        self._under_way[work].extend(self._pool.submit(work) for _ in range(self._helpers_each))
+
+
+class Threads:
+    client = None
+
+    def __init__(self, model: Model, threads: int | None) -> None:
+        self._system = model._system
+        self._count = thread_count(threads)
+        self._pool = ContextAwareThreadPoolExecutor(self._count, thread_name_prefix="sweepkit")
+        self._crew = Crew(self._pool, self._count)
+        self.can_share_a_block = self._count <= 1 + _MOST_HELPERS
+        self._cancel = np.zeros(1, np.int8)
+
+    def slots(self) -> int:
+        return self._count
+
+    def submit(self, task: tasks.Task) -> Future[tasks.Result]:
+        return self._pool.submit(tasks.run, task, self._system, self._cancel, self._crew.share)
+
+    def all_submitted(self) -> None:
+        self._crew.start_helping()
+
+    def result(self, future: Future[tasks.Result]) -> tasks.Result | None:
+        return future.result()
+
+    def stop(self, futures: list[Future[tasks.Result]]) -> None:
+        self._cancel[0] = 1
+        self._pool.shutdown(cancel_futures=True)

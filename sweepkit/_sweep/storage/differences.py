@@ -1,0 +1,96 @@
+"""How the sweep in a store differs from the one that is asked for."""
+
+import json
+from typing import Any
+
+from sweepkit._errors import SweepkitError
+from sweepkit._model.loading import parse_model
+from sweepkit._sweep.storage import zarr_format
+from sweepkit._sweep.storage.store import Root
+from sweepkit._verdict.outputs import OUTPUTS
+
+SHOWN = 5
+REPLACE = "Choose another store, or replace it with overwrite=True (--overwrite)."
+
+
+def require_same_sweep(address: str, stored: Root, asked: Root) -> None:
+    found = _differences(stored, asked)
+    if not found:
+        return
+    shown = "; ".join(found[:SHOWN]) + (f"; and {len(found) - SHOWN} more" if len(found) > SHOWN else "")
+    advice = REPLACE
+    if len(found) == 1 and stored["attributes"]["effort"] < asked["attributes"]["effort"]:
+        advice += " To give only its undecided runs more effort, use sk.retry (sweepkit retry)."
+    raise SweepkitError(f"{address} holds a different sweep: {shown}. {advice}")
+
+
+def require_same_version(address: str, stored: Root, asked: Root) -> None:
+    there, here = (root["attributes"]["sweepkit_version"] for root in (stored, asked))
+    if there != here:
+        raise SweepkitError(
+            f"{address} was begun by sweepkit {there}, whose verdicts may differ from those of {here}; "
+            f"finish it with {there}. {REPLACE}"
+        )
+
+
+def _differences(stored: Root, asked: Root) -> list[str]:
+    there, here = stored["attributes"], asked["attributes"]
+    found = _model_differences(there["model"], here["model"])
+    if found:
+        return found
+    old, new = _facts(stored), _facts(asked)
+    for name in {**old, **new}:
+        if old.get(name) != new.get(name):
+            before, after = _shown(old.get(name)), _shown(new.get(name))
+            found.append(
+                f"{name} has other values there"
+                if before == after
+                else f"{name} is {before} there and {after} here"
+            )
+    old_grid, new_grid = _grid(stored), _grid(asked)
+    if not found and old_grid != new_grid:
+        found.append(f"the dimensions are {old_grid} there and {new_grid} here")
+    return found
+
+
+def _model_differences(old_text: str, new_text: str) -> list[str]:
+    """Titles, labels and defaults do not count; the values that the runs used are compared later."""
+    if old_text == new_text:
+        return []
+    old, new = parse_model(old_text), parse_model(new_text)
+    for what in ("states", "parameters", "populations"):
+        before, after = list(getattr(old, what)), list(getattr(new, what))
+        if before != after:
+            return [f"the model's {what} are ({', '.join(before)}) there and ({', '.join(after)}) here"]
+    rates = zip(old.states, old._system.rates, new._system.rates, strict=True)
+    found = [f"the model's equation for {state} differs" for state, before, after in rates if before != after]
+    if not found and old._system != new._system:
+        found.append("the model's forcing period differs")
+    return found
+
+
+def _facts(root: Root) -> dict[str, Any]:
+    attributes = root["attributes"]
+    return {
+        **json.loads(attributes["parameters"]),
+        **json.loads(attributes["initial"]),
+        **json.loads(attributes["swept"]),
+        "the tolerance": attributes["tolerance"],
+        "the effort": attributes["effort"],
+        "the extinction_threshold": attributes["extinction_threshold"] or "off",
+        "the spectrum": "on" if attributes["spectrum"] else "off",
+        "the list of outputs": f"({', '.join(name for name in OUTPUTS if name in zarr_format.arrays(root))})",
+    }
+
+
+def _shown(fact: Any) -> str:
+    if isinstance(fact, dict):
+        along = f" along {fact['dimension']}" if fact["dimension"] in ("run", "start") else ""
+        return f"{fact['count']} values from {fact['first']:g} to {fact['last']:g}{along}"
+    return "absent" if fact is None else str(fact)
+
+
+def _grid(root: Root) -> str:
+    regime = zarr_format.arrays(root)["regime"]
+    sizes = zip(regime.get("dimension_names") or (), regime["shape"], strict=True)
+    return f"({', '.join(f'{name}: {size}' for name, size in sizes)})"

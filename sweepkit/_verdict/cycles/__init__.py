@@ -1,0 +1,1 @@
+"""The rule for cycles. It starts in `search`."""

@@ -1,0 +1,1 @@
+"""The rules for runs that neither rest nor repeat, one a file."""

@@ -1,0 +1,58 @@
+"""A heteroclinic cycle: each visit to a boundary saddle is longer, so the troughs keep deepening.
+
+On the way to a limit cycle they deepen too, but by less each time.
+"""
+
+import math
+
+from sweepkit._kernel.rates import true_value
+from sweepkit._native.compiler import compiled
+from sweepkit._verdict.regimes import Regime
+from sweepkit._verdict.report import report, slot
+from sweepkit._verdict.run import Job, Run
+
+# Evidence is a streak at least this long, over which the trough's logarithm grew at least this many times.
+_STREAKS = ((2.0, 1e3), (8.0, 16.0), (64.0, 3.0))
+_BOUNDED = 100.0  # a spiral out to infinity also has ever deeper troughs
+
+
+@compiled
+def look_for_heteroclinic(job: Job, run: Run) -> None:
+    for i in range(run.equations.states):
+        if run.woke[i]:
+            run.woke[i] = False
+            if _extends_streak(run, i):
+                _report(job, run)
+
+
+@compiled
+def _extends_streak(run: Run, i: int) -> bool:
+    """Note the trough that has just ended. True if the streak is now evidence enough."""
+    troughs, depth = run.troughs, run.place.depth[i]
+    size = 0.0
+    for j in range(run.equations.states):
+        size += math.log(run.size[j]) if run.size[j] > 0.0 else 0.0
+    if troughs.streak[i] == 0 or depth <= troughs.last[i] or size > troughs.size[i] + math.log(_BOUNDED):
+        troughs.streak[i] = 1
+        troughs.first[i] = troughs.last[i] = depth
+        troughs.size[i], troughs.gain[i] = size, 0.0
+        return False
+    gain = depth - troughs.last[i]
+    sustained = gain >= max(0.99 * troughs.gain[i], (depth - troughs.first[i]) / troughs.streak[i] * 0.99)
+    troughs.streak[i] += 1
+    troughs.last[i], troughs.gain[i] = depth, gain
+    for length, deepening in _STREAKS:
+        if sustained and troughs.streak[i] >= length and depth > deepening * troughs.first[i]:
+            return True
+    return False
+
+
+@compiled
+def _report(job: Job, run: Run) -> None:
+    """A species that takes part comes arbitrarily close to 0, so only the bystanders survive."""
+    report(job, run, Regime.HETEROCLINIC.value, math.nan, math.nan)
+    for i in range(run.equations.states):
+        dips = run.troughs.streak[i] > 0 or run.place.leader[i] >= 0 or run.place.y[i] < 1e-8 * run.size[i]
+        job.results.survives[slot(run, i)] = run.equations.population[i] and run.place.y[i] > 0.0 and not dips
+        job.results.final[slot(run, i)] = true_value(run, i)
+    run.finished = True

@@ -1,0 +1,1 @@
+"""The rule for equilibria. It starts in `equilibrium`."""

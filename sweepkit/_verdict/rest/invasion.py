@@ -1,0 +1,115 @@
+"""The growth rates, when rare, of the populations that an equilibrium leaves out."""
+
+from sweepkit._kernel.layout import Flags, Indices, Matrix, Vector, new_indices, new_matrix, new_vector
+from sweepkit._kernel.rates import linearise
+from sweepkit._native.compiler import compiled
+from sweepkit._native.linear import eigenvalues_of_part, new_eigenvalues
+from sweepkit._native.memory import Struct, on_stack
+from sweepkit._verdict.rest.face import Face
+from sweepkit._verdict.run import Run
+
+# Rates when rare are taken just inside the boundary, where a root or a ratio of densities is still defined.
+_RARE = 1e-60
+_RAREST = 1e-140
+
+
+class Missing(Struct):
+    count: int
+    index: Indices
+    flags: Flags  # by state
+    group: Indices  # by state, the bit set of those that it both feeds and is fed by
+    invasion: Vector  # by state
+    exponents: Vector  # the real parts of all their eigenvalues
+    rate: Vector  # by state, in the run as it is
+    rare: Vector  # the equilibrium with a trace of each
+    jacobian: Matrix  # there
+
+
+new_missing = on_stack(Missing)
+
+
+@compiled
+def are_fed(run: Run, y: Vector, lost: Flags) -> bool:
+    """Whether anything flows into the lost populations at exactly 0. Any trickle keeps them alive."""
+    n, x, rates, jacobian = run.equations.states, new_vector(), new_vector(), new_matrix()
+    for i in range(n):
+        x[i] = 0.0 if lost[i] else y[i]
+    linearise(run, x, rates, jacobian)
+    for i in range(n):
+        if lost[i] and not (run.place.dead[i] and run.threshold > 0.0):
+            rounding = 0.0
+            for j in range(n):
+                rounding += 0.0 if lost[j] else 1e-13 * abs(jacobian[i, j] * x[j])
+            if rates[i] > rounding:
+                return True
+    return False
+
+
+@compiled
+def measure_invasion(run: Run, face: Face, missing: Missing) -> None:
+    """A population's growth rate when rare is the leading eigenvalue of its group."""
+    rates, found, members = new_vector(), new_eigenvalues(), new_indices()
+    add_traces(run, face, missing, 1.0, missing.rare)
+    linearise(run, missing.rare, rates, missing.jacobian)
+    _find_groups(run, missing)
+    done = 0
+    for a in range(missing.count):
+        if not leads_group(missing, missing.index[a]):
+            continue
+        size = 0
+        for i in range(run.equations.states):
+            if in_group(missing, missing.index[a], i):
+                members[size] = i
+                size += 1
+        eigenvalues_of_part(run.equations, missing.jacobian, members, size, found)
+        for k in range(size):
+            missing.exponents[done + k] = found.real[k]
+            missing.invasion[members[k]] = found.real[0]
+        done += size
+
+
+@compiled
+def in_group(missing: Missing, i: int, other: int) -> bool:
+    return (missing.group[i] >> other) & 1 == 1
+
+
+@compiled
+def leads_group(missing: Missing, i: int) -> bool:
+    return missing.group[i] & -missing.group[i] == 1 << i
+
+
+@compiled
+def add_traces(run: Run, face: Face, missing: Missing, skew: float, x: Vector) -> None:
+    """The equilibrium with the missing populations in the ratios of the run, or skewed from them."""
+    for i in range(run.equations.states):
+        x[i] = face.x[i]
+    factor = _RARE
+    for a in range(missing.count):
+        i = missing.index[a]
+        factor *= skew
+        if run.place.leader[i] >= 0:
+            x[i] = run.place.y[i]
+        elif not run.place.dead[i]:
+            x[i] = max(factor * run.place.y[i], _RAREST)
+
+
+@compiled
+def _find_groups(run: Run, missing: Missing) -> None:
+    jacobian, reach = missing.jacobian, missing.group
+    for a in range(missing.count):
+        i = missing.index[a]
+        reach[i] = 1 << i
+        for b in range(missing.count):
+            j = missing.index[b]
+            units = run.size[j] / run.size[i] if run.size[i] * run.size[j] > 0.0 else 1.0
+            feeds = abs(jacobian[i, j]) * units > 1e-20 * (abs(jacobian[i, i]) + 1.0 / run.age)
+            if feeds and not (run.place.dead[i] or run.place.dead[j]):
+                reach[i] |= 1 << j
+    for b in range(missing.count):
+        for a in range(missing.count):
+            if in_group(missing, missing.index[a], missing.index[b]):
+                reach[missing.index[a]] |= reach[missing.index[b]]
+    for a in range(missing.count):
+        for b in range(missing.count):
+            if not in_group(missing, missing.index[a], missing.index[b]):
+                reach[missing.index[b]] &= ~(1 << missing.index[a])

@@ -1,0 +1,45 @@
+"""Under a ratio-dependent response, the rates of rare species hold only once their ratios have settled."""
+
+import math
+
+from sweepkit._kernel.layout import Vector, new_matrix, new_vector
+from sweepkit._kernel.rates import linearise
+from sweepkit._native.compiler import compiled
+from sweepkit._verdict.rest.face import Face
+from sweepkit._verdict.rest.invasion import Missing, add_traces
+from sweepkit._verdict.run import Run
+
+# Of a species' size. Below these it is no longer waited for.
+_SETTLED_BELOW = 1e-15
+_OVERTAKEN_BELOW = 1e-38
+_LOOK_AHEAD = 60.0  # e-folds of the species that falls fastest
+
+
+@compiled
+def hangs_on_a_ratio(run: Run, face: Face, missing: Missing) -> bool:
+    """Whether a rate would change with the ratios as they are now, or once one species overtakes another."""
+    x, y = new_vector(), run.place.y
+    add_traces(run, face, missing, 2.0, x)
+    if _changes_a_rate(run, missing, x, _SETTLED_BELOW):
+        return True
+    growth, fastest = new_vector(), 1e-300
+    for a in range(missing.count):
+        i = missing.index[a]
+        growth[i] = missing.rate[i] / y[i] if y[i] > 0.0 and run.place.leader[i] < 0 else 0.0
+        fastest = max(fastest, abs(growth[i]))
+    for a in range(missing.count):
+        i = missing.index[a]
+        x[i] = missing.rare[i] * math.exp(_LOOK_AHEAD * growth[i] / fastest)
+    return _changes_a_rate(run, missing, x, _OVERTAKEN_BELOW)
+
+
+@compiled
+def _changes_a_rate(run: Run, missing: Missing, x: Vector, negligible: float) -> bool:
+    rates, jacobian = new_vector(), new_matrix()
+    linearise(run, x, rates, jacobian)
+    for a in range(missing.count):
+        i = missing.index[a]
+        y, change = run.place.y[i], abs(jacobian[i, i] - missing.jacobian[i, i])
+        if y > negligible * run.size[i] and change * y > -1e-6 * missing.rate[i]:
+            return True
+    return False

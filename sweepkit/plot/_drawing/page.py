@@ -1,0 +1,198 @@
+"""Arrange a Matplotlib figure for print, from the measured size of its text.
+
+HoloViews places panels on a fixed grid, where legends and labels run into their neighbours. A layout
+engine runs at drawing time, so it sees the finished figure however that was composed and saved.
+"""
+
+import textwrap
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import LayoutEngine
+from matplotlib.offsetbox import AnchoredText
+from matplotlib.text import Text
+
+from sweepkit.plot._drawing.legends import Panel, place_keys
+
+LABEL_POINTS = 9
+TICK_POINTS = 8
+SHORTEST_LINE = 14
+GAP_INCHES = 0.2
+EDGE_INCHES = 0.05
+FOREIGN_PANEL = (3.2, 2.8)
+
+
+@dataclass(frozen=True)
+class _Margins:
+    """How far text reaches beyond each side of a panel, in inches."""
+
+    left: float
+    bottom: float
+    right: float
+    top: float
+
+
+class Page(LayoutEngine):
+    """Gives every panel its size in inches, and the figure whatever size that takes."""
+
+    _adjust_compatible = True
+    _colorbar_gridspec = False
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.panels: dict[Axes, Panel] = {}
+        self._settled: object = None
+
+    def execute(self, fig: Figure) -> None:
+        if self._settled == _state(fig):
+            return
+        grid = {_cell(axes): axes for axes in fig.axes if axes.get_subplotspec() and _is_used(axes)}
+        _attach_loose_axes(fig, list(grid.values()))
+        panels = {
+            cell: self.panels.setdefault(axes, Panel(axes, *FOREIGN_PANEL)) for cell, axes in grid.items()
+        }
+        for panel in panels.values():
+            panel.axes.set_aspect("auto")
+            _place(panel, 0, 0)
+            panel.keep_verbatim(panel.axes.xaxis.label, panel.axes.yaxis.label)
+            _tidy(panel.axes)
+        fig.align_ylabels([axes for axes in grid.values() if axes.yaxis.get_visible()])
+        place_keys(panels)
+        _pack(fig, panels)
+        self._settled = _state(fig)
+
+
+def _state(fig: Figure) -> object:
+    return fig.dpi, tuple(fig.get_size_inches()), [len(axes.get_children()) for axes in fig.axes]
+
+
+def _cell(axes: Any) -> tuple[int, int]:
+    place = axes.get_subplotspec()
+    return place.rowspan.start, place.colspan.start
+
+
+def _is_used(axes: Axes) -> bool:
+    return axes.get_visible() and (axes.axison or axes.has_data())
+
+
+def _attach_loose_axes(fig: Figure, panels: list[Axes]) -> None:
+    """Make the colour bars of the user's own panels move with them."""
+    for bar in fig.axes:
+        colorbar = getattr(bar, "_colorbar", None)
+        owner = getattr(colorbar and colorbar.mappable, "axes", None)
+        if owner in panels:
+            bar.set_axes_locator(owner.inset_axes((1.04, 0, 0.05, 1), visible=False).get_axes_locator())
+
+
+def _place(panel: Panel, left: float, bottom: float) -> None:
+    width, height = panel.axes.figure.get_size_inches()
+    panel.axes.set_position((left / width, bottom / height, panel.width / width, panel.height / height))
+
+
+def _tidy(axes: Axes) -> None:
+    for letter in [artist for artist in axes.artists if isinstance(artist, AnchoredText)]:
+        letter.remove()
+        for earlier in [text for text in axes.texts if text.get_gid() == "letter"]:
+            earlier.remove()
+        axes.annotate(
+            letter.txt.get_text(),
+            (0, 1),
+            (-14, 7),
+            xycoords="axes fraction",
+            textcoords="offset points",
+            ha="right",
+            weight="bold",
+            size=LABEL_POINTS + 2,
+            gid="letter",
+        )
+    axes.tick_params(which="both", labelsize=TICK_POINTS, width=0.6)
+    axes.tick_params(length=3)
+    for spine in axes.spines.values():
+        spine.set_linewidth(0.6)
+        # A strip has no y axis, but needs its ends to show where pending cells stop.
+        spine.set_visible(spine.get_visible() or not axes.yaxis.get_visible())
+    _fit(axes.title, axes.bbox.width)
+    _fit(axes.xaxis.label, axes.bbox.width)
+    _fit(axes.yaxis.label, axes.bbox.height)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.get_offset_text().set_fontsize(TICK_POINTS)
+        _write_ticks(axis)
+
+
+def _fit(text: Text, room: float) -> None:
+    """Break a label into the fewest lines, of about equal length, that are no longer than its panel."""
+    text.set_fontsize(LABEL_POINTS)
+    words = text.get_text()
+    # A label that has lines already was broken by its author, or in an earlier pass.
+    if "\n" in words or (text.get_parse_math() and "$" in words):
+        return
+    for lines in range(2, 2 + len(words) // SHORTEST_LINE):
+        if max(text.get_window_extent().size) <= room:
+            break
+        widths = range(len(words) // lines, len(words) + 1)
+        wrapped = (textwrap.wrap(words, width, break_long_words=False) for width in widths)
+        text.set_text("\n".join(next(parts for parts in wrapped if len(parts) <= lines)))
+
+
+def _write_ticks(axis: Any) -> None:
+    if not axis.get_visible() or isinstance(axis.get_major_locator(), ticker.FixedLocator):
+        return
+    low, high = sorted(axis.get_view_interval())
+    if axis.get_scale() == "log":
+        if high < 100 * low:
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(ticker.NullFormatter())
+    elif isinstance(formatter := axis.get_major_formatter(), ticker.ScalarFormatter):
+        formatter.set_useOffset(False)
+        formatter.set_useMathText(True)
+        formatter.set_powerlimits((-4, 6))
+    for count in (6, 5, 4, 3, 2):
+        if not _ticks_touch(axis) or not isinstance(axis.get_major_locator(), ticker.MaxNLocator):
+            break
+        axis.get_major_locator().set_params(nbins=count)
+
+
+def _ticks_touch(axis: Any) -> bool:
+    boxes = [label.get_window_extent().padded(axis.figure.dpi / 30) for label in axis.get_ticklabels()]
+    return any(first.overlaps(second) for first, second in pairwise(boxes))
+
+
+def _margins(axes: Any) -> _Margins:
+    inner, outer = axes.bbox, axes.get_tightbbox()
+    reach = np.array([inner.x0 - outer.x0, inner.y0 - outer.y0, outer.x1 - inner.x1, outer.y1 - inner.y1])
+    bars = [bar for bar in axes.figure.axes if getattr(bar, "_colorbar", None)]
+    for bar in bars:
+        if getattr(bar._colorbar.mappable, "axes", None) is axes:
+            reach[2] = max(reach[2], bar.get_tightbbox().x1 - inner.x1)
+    return _Margins(*np.maximum(reach, 0) / axes.figure.dpi)
+
+
+def _pack(fig: Figure, panels: dict[tuple[int, int], Panel]) -> None:
+    """Line the panels up in rows and columns, each as wide and tall as its text needs."""
+    margins = {cell: _margins(panel.axes) for cell, panel in panels.items()}
+    lefts, right = {}, EDGE_INCHES - GAP_INCHES
+    for column in sorted({column for _, column in panels}):
+        cells = [cell for cell in panels if cell[1] == column]
+        lefts[column] = right + GAP_INCHES + max(margins[cell].left for cell in cells)
+        right = lefts[column] + max(panels[cell].width + margins[cell].right for cell in cells)
+    tops, top = {}, EDGE_INCHES - GAP_INCHES
+    for row in sorted({row for row, _ in panels}, reverse=True):
+        cells = [cell for cell in panels if cell[0] == row]
+        tops[row] = top + GAP_INCHES + max(panels[cell].height + margins[cell].bottom for cell in cells)
+        top = tops[row] + max(margins[cell].top for cell in cells)
+
+    heading = next((text for text in fig.texts if text.get_text()), None)
+    if heading is not None:
+        heading.set_fontsize(LABEL_POINTS + 2)
+        top += GAP_INCHES / 2 + heading.get_window_extent().height / fig.dpi
+    fig.set_size_inches(right + EDGE_INCHES, top + EDGE_INCHES, forward=False)
+    if heading is not None:
+        heading.set(position=(0.5, top / (top + EDGE_INCHES)), verticalalignment="top")
+    for (row, column), panel in panels.items():
+        _place(panel, lefts[column], tops[row] - panel.height)

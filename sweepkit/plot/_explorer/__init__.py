@@ -1,0 +1,1 @@
+"""The page on which to click through a sweep."""

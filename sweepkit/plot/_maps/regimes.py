@@ -1,0 +1,114 @@
+"""Maps of verdicts: the regime, and whether every population persists."""
+
+from collections.abc import Callable
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sweepkit._analysis.bifurcation.boundaries import boundaries as find_boundaries
+from sweepkit._errors import SweepkitError
+from sweepkit._sweep.results import as_dataset, model_of
+from sweepkit._verdict.regimes import Regime
+from sweepkit.plot._drawing import palette as _palette
+from sweepkit.plot._drawing.frame import Frame
+from sweepkit.plot._maps.cells import categories
+from sweepkit.plot._maps.curves import curve_lines
+from sweepkit.plot._maps.outcomes import NO_RESULT, outcomes_of, regime_legend, variables_needed
+from sweepkit.plot._maps.view import View, ViewOptions, selections, view_of
+
+_PERSISTENCE = {
+    "all populations persist": _palette.REGIMES[Regime.COEXISTENCE],
+    "some are lost": _palette.REGIMES[Regime.BOUNDARY_POINT],
+    "all are lost": _palette.REGIMES[Regime.EXTINCTION],
+    "depends on the start": _palette.MULTISTABLE,
+    "divergent": _palette.REGIMES[Regime.DIVERGENT],
+    **{label: _palette.REGIMES[regime] for regime, label in NO_RESULT.items()},
+}
+
+
+def regime_map(ds: Any, *, boundaries: bool | pd.DataFrame = False, **options: Unpack[ViewOptions]) -> Any:
+    """Colour each run of a sweep by its regime.
+
+    Two swept inputs give a map, one a strip, and a table of runs a dot for each row. Further
+    dimensions become sliders. A cell whose starts disagree is multistable.
+
+    Parameters
+    ----------
+    ds
+        A sweep, or the path of its store. It may be unfinished.
+    boundaries
+        True solves for the bifurcation curves and draws them; so does a table from `sk.boundaries`.
+    x, y
+        The inputs on the axes; by default the first two that vary.
+    facet
+        Further dimensions to lay out as panels instead of sliders.
+    logx, logy
+        By default an axis is logarithmic if its values are spaced that way.
+    resolution
+        The most cells along an axis. A larger map shows the run in the middle of each cell.
+    title
+        There is none by default.
+    """
+    ds = as_dataset(ds)
+    view = view_of(ds, _cell_dims(ds), options)
+    outcomes = outcomes_of(view.load(ds, variables_needed(ds)), model_of(ds).populations)
+    entries, legend = regime_legend(outcomes)
+    places = np.array([list(legend).index(entry) for entry in entries])
+    data = outcomes.data.assign(colour_=outcomes.data.words_.copy(data=places[outcomes.data.words_.values]))
+    if not isinstance(boundaries, pd.DataFrame) and not boundaries:
+        return categories(view, data, legend, outcomes.tooltip())
+    return categories(view, data, legend, outcomes.tooltip(), _curves(ds, view, data, boundaries))
+
+
+def _curves(
+    ds: xr.Dataset, view: View, data: xr.Dataset, given: bool | pd.DataFrame
+) -> Callable[[xr.Dataset, Frame, bool], list[Any]]:
+    """A function that draws the bifurcation curves of one slice of `data`."""
+    if view.y is None or view.scattered:
+        raise SweepkitError("Bifurcation curves need a grid of two parameters; along one, use sk.thresholds.")
+    axes = view.x.name, view.y.name
+
+    def place(part: xr.Dataset) -> tuple[float, ...]:
+        return tuple(part[name].item() for name in view.further)
+
+    tables = {}
+    for choice in selections(data, list(view.further)):
+        where = place(data.isel(choice))
+        plane = ds.sel(dict(zip(view.further, where, strict=True)))
+        tables[where] = given if isinstance(given, pd.DataFrame) else find_boundaries(plane)
+    kinds = {kind for table in tables.values() for kind in table["type"]}
+    return lambda part, frame, keyed: curve_lines(tables[place(part)], frame, *axes, kinds, keyed)
+
+
+def persistence_map(ds: Any, **options: Unpack[ViewOptions]) -> Any:
+    """Show where all populations persist, on whatever attractor. The keywords are `regime_map`'s."""
+    ds = as_dataset(ds)
+    populations = model_of(ds).populations
+    if not populations:
+        raise SweepkitError("This model has no populations, so nothing can be lost; use regime_map.")
+    if "persistent" not in ds and "survives" not in ds:
+        raise SweepkitError("This sweep kept neither persistent nor survives; sweep with one in outputs=.")
+    view = view_of(ds, _cell_dims(ds), options)
+    data = view.load(ds, [*variables_needed(ds), "persistent"])
+    outcomes = outcomes_of(data, populations)
+
+    persistent = (
+        data.persistent if "persistent" in data else data.survives.sel(state=list(populations)).all("state")
+    )
+    regime = data.regime
+    labels = list(_PERSISTENCE)
+    codes = (
+        xr.where(persistent, 0, 1).where(regime != Regime.EXTINCTION, 2).where(regime != Regime.DIVERGENT, 4)
+    )
+    for kind, label in NO_RESULT.items():
+        codes = codes.where(regime != kind, labels.index(label))
+    if "start" in codes.dims:
+        best, worst = codes.min("start"), codes.where(codes <= 4, -1).max("start")
+        codes = best.where(worst <= best, 3)
+    return categories(view, outcomes.data.assign(colour_=codes), _PERSISTENCE, outcomes.tooltip())
+
+
+def _cell_dims(ds: xr.Dataset) -> list[Any]:
+    return [name for name in ds.regime.dims if name != "start"]

@@ -1,0 +1,1 @@
+"""Figures of single runs: time series, phase portraits and orbit diagrams."""
