@@ -1,18 +1,19 @@
 """Populations too rare to matter get a scale of their own, so that no trough is too deep for a double.
 
-States that feed one another sleep as a group with one offset. Every change of scale is checked against the
-equations: it is made only if no growth rate notices it.
+Such a population is dormant. States that feed one another go dormant as a group, with one offset. Every
+change of scale is checked against the equations: it is made only if no growth rate notices it.
 """
 
 import math
 
-from sweepkit._kernel.layout import Flags, Orbit, Vector, new_flags, new_matrix, new_vector
+from sweepkit._kernel.layout import Orbit
 from sweepkit._kernel.rates import is_absent, linearise, position
 from sweepkit._kernel.steppers.events import pass_through
+from sweepkit._native.arrays import Flags, Vector, new_flags, new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 
 # All relative to the population's largest size so far.
-SLEEP_BELOW = 1e-40
+DORMANT_BELOW = 1e-40
 _JOIN_BELOW = 1e-37  # a member that is any higher would wake its group at once
 _WAKE_ABOVE = math.log(1e-35)
 _SURELY_AWAKE = 1e-30
@@ -22,10 +23,15 @@ _LEVEL_SPACING = 1e30  # a group that a deeper one feeds is held this much highe
 _LOWEST_AWAKE = math.log(1e-250)
 
 _NEVER_WAKES = -1e5  # the offset of a population that is not really there
+LEAST_SIZE = 1e-50  # of a population, so that the levels above, which are relative to it, do not underflow
+_STIRRED = 1e-3  # a dormant population whose rate rises by this share when another wakes is fed by it
+_RARE = 1e-10  # of its size; only a rarer population can belong to a group
+_ROUNDING = 1e-12  # a smaller share of a rate, or of a state in one step, is rounding error
+_UNNOTICED = 1e-10  # the relative change in a rate that a change of scale may cause
 
 
 @compiled
-def tend_sleepers(orbit: Orbit) -> None:
+def tend_dormant(orbit: Orbit) -> None:
     """After a burst: credit each offset with its shift, then wake each group or return it to its level."""
     place, n = orbit.place, orbit.equations.states
     for i in range(n):
@@ -67,7 +73,14 @@ def may_be_dormant(orbit: Orbit, i: int) -> bool:
 
 
 @compiled
-def fall_asleep(orbit: Orbit, leader: int) -> bool:
+def has_left_trough(orbit: Orbit, i: int) -> bool:
+    """True once for each time that a population wakes. `place.depth` then holds that trough's depth."""
+    woke, orbit.woke[i] = orbit.woke[i], False
+    return woke
+
+
+@compiled
+def make_dormant(orbit: Orbit, leader: int) -> bool:
     """Make a population dormant, along with the rare ones that it feeds or is fed by."""
     place, n = orbit.place, orbit.equations.states
     members, alone = new_flags(), new_vector()
@@ -81,13 +94,13 @@ def fall_asleep(orbit: Orbit, leader: int) -> bool:
         return False
     while not _scales_unnoticed(orbit, members, place.y, level / place.y[leader]):
         level *= _LEVEL_SPACING
-        if level > 2.0 * SLEEP_BELOW * orbit.size[leader]:
+        if level > 2.0 * DORMANT_BELOW * orbit.size[leader]:
             return False
     for i in range(n):
         if members[i]:
             place.leader[i] = leader
             place.shift[i] = orbit.rate[leader] / place.y[leader]
-            place.sleepers += 1
+            place.dormant += 1
             if not orbit.woke[i]:  # or else it is the same trough
                 place.depth[i] = 0.0
             orbit.woke[i] = False
@@ -97,22 +110,22 @@ def fall_asleep(orbit: Orbit, leader: int) -> bool:
 
 
 @compiled
-def add_phantoms(orbit: Orbit, phantom: Flags) -> None:
-    """Put dormant stand-ins for the absent populations, which measure their growth rates when rare."""
+def add_invaders(orbit: Orbit, invaders: Flags) -> None:
+    """Put a dormant trace of each absent population into the run, to measure its growth rate when rare."""
     place, n = orbit.place, orbit.equations.states
-    largest = 1e-50
+    largest = LEAST_SIZE
     for i in range(n):
         largest = max(largest, orbit.size[i])
     for i in range(n):
-        phantom[i] = is_absent(orbit, i) and not place.dead[i]
-        if phantom[i]:
+        invaders[i] = is_absent(orbit, i) and not place.dead[i]
+        if invaders[i]:
             orbit.size[i] = largest
-            place.y[i], orbit.rate[i] = SLEEP_BELOW * largest, 0.0
+            place.y[i], orbit.rate[i] = DORMANT_BELOW * largest, 0.0
     for i in range(n):
-        if phantom[i] and place.leader[i] < 0 and not fall_asleep(orbit, i):
+        if invaders[i] and place.leader[i] < 0 and not make_dormant(orbit, i):
             place.y[i] = 0.0
     for i in range(n):
-        if phantom[i] and place.leader[i] >= 0:
+        if invaders[i] and place.leader[i] >= 0:
             place.offset[i] = _NEVER_WAKES
 
 
@@ -121,7 +134,7 @@ def multiply(orbit: Orbit, i: int, factor: float) -> None:
     """Scale y[i], and its rate and tangents with it."""
     orbit.place.y[i] *= factor
     orbit.rate[i] *= factor
-    for j in range(orbit.vectors):
+    for j in range(orbit.request.tangents):
         orbit.tangent[j, i] *= factor
 
 
@@ -133,9 +146,9 @@ def wake(orbit: Orbit, leader: int) -> None:
         if place.leader[i] == leader:
             place.leader[i] = -1
             place.offset[i] = place.shift[i] = 0.0
-            place.sleepers -= 1
+            place.dormant -= 1
             orbit.low[i] = orbit.high[i] = place.y[i]
-            orbit.sleep_below[i] = SLEEP_BELOW
+            orbit.dormant_below[i] = DORMANT_BELOW
             orbit.woke[i] = True
 
 
@@ -147,7 +160,9 @@ def _wake_with_dependants(orbit: Orbit, leader: int) -> None:
     wake(orbit, leader)
     linearise(orbit, place.y, after, jacobian)
     for i in range(n):
-        if place.leader[i] >= 0 and after[i] > before[i] + 1e-3 * (abs(before[i]) + place.y[i] / place.step):
+        if place.leader[i] >= 0 and after[i] > before[i] + _STIRRED * (
+            abs(before[i]) + place.y[i] / place.step
+        ):
             wake(orbit, place.leader[i])
 
 
@@ -159,7 +174,7 @@ def _find_group(orbit: Orbit, leader: int, members: Flags) -> None:
     linearise(orbit, place.y, rates, jacobian)
     for i in range(n):
         awake = orbit.equations.population[i] and place.leader[i] < 0 and place.y[i] > 0.0
-        rare[i] = awake and place.y[i] < 1e-10 * orbit.size[i]
+        rare[i] = awake and place.y[i] < _RARE * orbit.size[i]
         members[i] = i == leader
     grown = True
     while grown:
@@ -168,7 +183,7 @@ def _find_group(orbit: Orbit, leader: int, members: Flags) -> None:
             for j in range(n):
                 if rare[i] and rare[j] and members[i] != members[j]:
                     own = abs(rates[i]) + place.y[i] * (abs(jacobian[i, i]) + 1.0 / place.step)
-                    if abs(jacobian[i, j]) * place.y[j] > 1e-12 * own:
+                    if abs(jacobian[i, j]) * place.y[j] > _ROUNDING * own:
                         members[i] = members[j] = grown = True
 
 
@@ -182,9 +197,9 @@ def _scales_unnoticed(orbit: Orbit, members: Flags, y: Vector, factor: float) ->
     linearise(orbit, moved, after, jacobian)
     for i in range(orbit.equations.states):
         expected = before[i] * factor if members[i] else before[i]
-        noise = 1e-12 * max(abs(moved[i]), orbit.floor[i]) / orbit.place.step
+        noise = _ROUNDING * max(abs(moved[i]), orbit.floor[i]) / orbit.place.step
         ignored = orbit.place.dead[i] or (orbit.place.leader[i] >= 0 and y[i] == 0.0)
-        if not (ignored or abs(after[i] - expected) <= 1e-10 * abs(expected) + noise):
+        if not (ignored or abs(after[i] - expected) <= _UNNOTICED * abs(expected) + noise):
             return False
     return True
 

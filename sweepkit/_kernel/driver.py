@@ -12,24 +12,25 @@ from typing import Annotated, Any
 import numpy as np
 
 from sweepkit._kernel.generate.equations import compile_equations
-from sweepkit._kernel.layout import MAX_BURST, Bank, Equations, Floats, Orbit
+from sweepkit._kernel.layout import MAX_BURST, Bank, Equations, Orbit
 from sweepkit._kernel.steppers.burst import burst
 from sweepkit._kernel.steppers.explicit import RELATIVE_WEIGHTS
 from sweepkit._kernel.transfer import clear, load, unload
 from sweepkit._kernel.upkeep import begin, has_met_stiffness, upkeep
 from sweepkit._model.symbolic.system import System
+from sweepkit._native.arrays import Floats
 from sweepkit._native.compiler import address_of, compiled
 from sweepkit._native.memory import Array, Pointer, Struct, array, call, claim
 from sweepkit._native.width import LANES
 
-# A gear is explicit or implicit steps with one of these cargoes, and has its own length of burst.
-# A seasoned run is a plain one that has lasted so long that it is looked at less often.
-_PLAIN, _ONE_TANGENT, _MANY_TANGENTS, _BRIEF, _SEASONED = range(5)
+# Runs share a burst only if they are of one kind, so there is a queue for each kind and method.
+# A long run is a plain one that has lasted so long that it is looked at less often.
+_PLAIN, _ONE_TANGENT, _MANY_TANGENTS, _BRIEF, _LONG = range(5)
 _BURST_STEPS = np.array([32, MAX_BURST, 32, 8, MAX_BURST])
-_GEARS = 2 * len(_BURST_STEPS)
-_BURSTS_TO_SEASON = 16
-# With this many runs under way, some gear can fill every lane.
-_UNDER_WAY = _GEARS * LANES
+_QUEUES = 2 * len(_BURST_STEPS)
+_LONG_AFTER = 16  # bursts
+# With this many runs under way, some queue can fill every lane.
+_UNDER_WAY = _QUEUES * LANES
 
 Share = Callable[[Callable[[], None]], None]
 
@@ -57,7 +58,7 @@ class _Queue(Struct):
 class _Engine(Struct):
     bank: Bank
     spare: _Queue
-    waiting: Annotated[Any, array(_Queue, _GEARS)]
+    waiting: Annotated[Any, array(_Queue, _QUEUES)]
 
 
 def drive(task: Task, engine: _Engine) -> None:
@@ -65,11 +66,11 @@ def drive(task: Task, engine: _Engine) -> None:
     engine.bank.states = task.equations.states
     unclaimed = True
     while not task.cancelled[0]:
-        gear = 0
-        for other in range(1, _GEARS):
-            if engine.waiting[other].length >= engine.waiting[gear].length:
-                gear = other
-        waiting = engine.waiting[gear].length
+        fullest = 0
+        for other in range(1, _QUEUES):
+            if engine.waiting[other].length >= engine.waiting[fullest].length:
+                fullest = other
+        waiting = engine.waiting[fullest].length
         if waiting < LANES and unclaimed:
             wanted = min(LANES - waiting, engine.spare.length)
             first = claim(task.claimed, wanted)
@@ -77,7 +78,7 @@ def drive(task: Task, engine: _Engine) -> None:
                 _start(task, engine, index)
             unclaimed = first + wanted < task.runs
         elif waiting:
-            _advance(task, engine, gear)
+            _advance(task, engine, fullest)
         else:
             return
 
@@ -88,7 +89,7 @@ def _start(task: Task, engine: _Engine, index: int) -> None:
     engine.spare.length -= 1
     orbit = engine.spare.orbits[engine.spare.length]
     orbit.equations, orbit.index = equations, index
-    orbit.tolerance, orbit.threshold = task.tolerance, task.threshold
+    orbit.request.tolerance, orbit.threshold = task.tolerance, task.threshold
     orbit.place.time = task.start_times[index]
     for i in range(equations.states):
         orbit.place.y[i] = task.initial[index * equations.states + i]
@@ -98,18 +99,18 @@ def _start(task: Task, engine: _Engine, index: int) -> None:
 
 
 @compiled
-def _advance(task: Task, engine: _Engine, gear: int) -> None:
-    bank, queue = engine.bank, engine.waiting[gear]
+def _advance(task: Task, engine: _Engine, fullest: int) -> None:
+    bank, queue = engine.bank, engine.waiting[fullest]
     occupied = min(queue.length, LANES)
     queue.length -= occupied
-    vectors = 0
+    tangents = 0
     for lane in range(occupied):
-        vectors = max(vectors, queue.orbits[queue.length + lane].vectors)
-    clear(bank, vectors)
+        tangents = max(tangents, queue.orbits[queue.length + lane].request.tangents)
+    clear(bank, tangents)
     for lane in range(occupied):
         load(bank, queue.orbits[queue.length + lane])
-    steps = _BURST_STEPS[gear // 2]
-    burst(bank, steps, gear % 2 == 1)
+    steps = _BURST_STEPS[fullest // 2]
+    burst(bank, steps, fullest % 2 == 1)
     for lane in range(occupied):
         orbit = bank.orbits[lane]
         unload(bank, lane, orbit)
@@ -122,18 +123,20 @@ def _advance(task: Task, engine: _Engine, gear: int) -> None:
 @compiled
 def _hand_over(task: Task, engine: _Engine, orbit: Orbit) -> None:
     call(task.watcher, task, orbit)
-    queue = engine.spare if orbit.finished else engine.waiting[2 * _cargo(orbit) + orbit.place.implicit]
+    queue = (
+        engine.spare if orbit.finished else engine.waiting[2 * _kind_of_burst(orbit) + orbit.place.implicit]
+    )
     queue.orbits[queue.length] = orbit
     queue.length += 1
 
 
 @compiled
-def _cargo(orbit: Orbit) -> int:
-    if orbit.brief:
+def _kind_of_burst(orbit: Orbit) -> int:
+    if orbit.request.brief:
         return _BRIEF
-    if orbit.vectors:
-        return min(orbit.vectors, _MANY_TANGENTS)
-    return _SEASONED if orbit.bursts >= _BURSTS_TO_SEASON and not has_met_stiffness(orbit) else _PLAIN
+    if orbit.request.tangents:
+        return min(orbit.request.tangents, _MANY_TANGENTS)
+    return _LONG if orbit.bursts >= _LONG_AFTER and not has_met_stiffness(orbit) else _PLAIN
 
 
 @cache
@@ -145,7 +148,7 @@ def compile_driver() -> Any:
 _this_thread = threading.local()
 
 
-def _workspace(orbit_kind: type[Orbit]) -> tuple[np.ndarray, np.ndarray]:
+def _workspace(orbit_kind: type[Struct]) -> tuple[np.ndarray, np.ndarray]:
     """Memory that a thread reuses, since touching fresh pages would cost more than a small block."""
     spaces = vars(_this_thread)
     if orbit_kind.__name__ not in spaces:
@@ -161,7 +164,7 @@ def _workspace(orbit_kind: type[Orbit]) -> tuple[np.ndarray, np.ndarray]:
 
 def run_task(
     task: np.ndarray,
-    orbit_kind: type[Orbit],
+    orbit_kind: type[Struct],
     system: System,
     parameters: np.ndarray,
     initial: np.ndarray,
@@ -172,6 +175,7 @@ def run_task(
 ) -> None:
     """Integrate one run for each row of `parameters` and `initial`. The watcher's fields are already set.
 
+    `orbit_kind` is the watcher's struct for one run, which begins with an `Orbit`.
     `share` is given the work, to do it on as many threads at once as it likes.
     """
     runs = len(initial)

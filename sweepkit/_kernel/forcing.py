@@ -6,14 +6,17 @@ import numpy as np
 import sympy
 
 from sweepkit._errors import SweepkitError
-from sweepkit._kernel.layout import Orbit, new_matrix, new_vector
+from sweepkit._kernel.layout import Orbit
 from sweepkit._model.symbolic.system import TIME, System
+from sweepkit._native.arrays import new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.memory import call
 
 _STEPS_PER_PERIOD = 16  # at least, so that a run at rest does not step over a season
 _PHASES = 8192  # at which a period is searched for pulses
 _MOST_MULTIPLES = 1000  # of one forcing period in the common one
+_PULSE = 1e-6  # a rate that varies by less of its mean is not forced
+_WHOLE = 1e-12  # how near a ratio of periods must be to a fraction
 
 
 def forcing_period(system: System, parameters: np.ndarray) -> np.ndarray:
@@ -50,7 +53,7 @@ def longest_step(orbit: Orbit, period: float) -> float:
             low[i], high[i] = min(low[i], rates[i]), max(high[i], rates[i])
             mean[i] += rates[i] / _PHASES
     for i in range(equations.states):
-        if high[i] - low[i] > 1e-6 * abs(mean[i]):
+        if high[i] - low[i] > _PULSE * abs(mean[i]):
             duty = min(mean[i] - low[i], high[i] - mean[i]) / (high[i] - low[i])
             longest = min(longest, 2.0 * period * max(duty, 0.5 / _PHASES))
     return longest
@@ -92,7 +95,7 @@ def _multiple(ratio: np.ndarray) -> np.ndarray:
     ratio = np.maximum(ratio, 1 / ratio)
     multiple = np.zeros_like(ratio)
     for count in range(1, _MOST_MULTIPLES + 1):
-        whole = np.abs(count * ratio - np.rint(count * ratio)) < 1e-12 * count * ratio
+        whole = np.abs(count * ratio - np.rint(count * ratio)) < _WHOLE * count * ratio
         multiple[whole & (multiple == 0)] = count
         if multiple.all():
             return multiple

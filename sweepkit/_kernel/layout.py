@@ -2,32 +2,25 @@
 
 from typing import Annotated, Any, TypeAlias
 
-from sweepkit._kernel.steppers.tableau import STAGES
 from sweepkit._model.symbolic.system import MAX_PARAMETERS, MAX_STATES
-from sweepkit._native.memory import Array, Pointer, Struct, array, on_stack
+from sweepkit._native.arrays import CAPACITY, Flags, Floats, Indices, Matrix, Vector
+from sweepkit._native.memory import Pointer, Struct, array
 from sweepkit._native.width import LANES
+
+assert MAX_STATES <= CAPACITY
 
 MAX_CONSTANTS = 2 * MAX_PARAMETERS
 MAX_BURST = 64  # steps between two looks at a run
 
 # A row of `Bank.work` is one component of the state or of a tangent. Its slots 0 to STAGES hold rates.
+STAGES = 12  # of the explicit method
 END_RATE = STAGES
 POINT = STAGES + 1  # where the rates are evaluated; after a trial step, its end
 CURRENT = STAGES + 2
 SLOTS = STAGES + 3
 
-Vector: TypeAlias = Annotated[Any, array(float, MAX_STATES)]
-Matrix: TypeAlias = Annotated[Any, array(float, MAX_STATES, MAX_STATES)]
-Flags: TypeAlias = Annotated[Any, array(bool, MAX_STATES)]
-Indices: TypeAlias = Annotated[Any, array(int, MAX_STATES)]
-Floats: TypeAlias = Annotated[Any, Pointer(Array(float))]
 PerLane: TypeAlias = Annotated[Any, array(float, LANES)]
 MatrixPerLane: TypeAlias = Annotated[Any, array(float, MAX_STATES, MAX_STATES, LANES)]
-
-new_vector = on_stack(array(float, MAX_STATES))
-new_matrix = on_stack(array(float, MAX_STATES, MAX_STATES))
-new_flags = on_stack(array(bool, MAX_STATES))
-new_indices = on_stack(array(int, MAX_STATES))
 
 
 class LaneFunction(Struct):
@@ -47,7 +40,6 @@ class Equations(Struct):
     smooth: bool  # no kinks and no jumps
     jumps: bool  # the rates jump at some value of the state
     prepare: int  # (table of parameters, index of the run's first, constants out)
-    lapack: int  # dgeev, for eigenvalues
     linearise: int  # (y, constants, time, rates out, Jacobian out), for one run
     rates: LaneFunction
     tangent_rates: LaneFunction  # the tangents' as well as the state's
@@ -63,7 +55,7 @@ class Place(Struct):
     time: float
     step: float
     implicit: bool
-    sleepers: int  # how many states are dormant
+    dormant: int  # how many states are dormant
     dead: Flags  # held at exactly 0: until other states feed it or, with a threshold, for ever
     y: Vector
     offset: Vector
@@ -101,6 +93,16 @@ class Turns(Struct):
     maxima: Annotated[Any, array(float, MAX_BURST)]
 
 
+class Request(Struct):
+    """What the watcher asks of the next bursts, through the functions in `request`."""
+
+    tolerance: float
+    span: float  # the time that is left until the run must stop
+    max_step: float
+    tangents: int  # to carry
+    brief: bool  # only a few steps at a time
+
+
 class Orbit(Struct):
     """One run. The driver advances it by a burst of steps, and then hands it to its watcher."""
 
@@ -110,18 +112,13 @@ class Orbit(Struct):
     finished: bool
     failure: int
 
-    # What the watcher asks of the next burst.
-    tolerance: float
-    span: float  # the most time that it may cover
-    max_step: float
-    vectors: int  # tangents to carry
-    brief: bool  # only a few steps
     threshold: float  # a population that falls below this dies
+    request: Request
 
     # What the last burst did.
     steps: int
     advanced: float
-    arrived: bool  # it covered all of `span`
+    arrived: bool  # it stopped at the time that was asked for
     died: bool
 
     # Kept by the upkeep between bursts.
@@ -142,7 +139,7 @@ class Orbit(Struct):
     peaks: Vector  # the number of maxima
     size: Vector  # the largest magnitude so far
     floor: Vector  # below this magnitude the error control is absolute; 0 for populations
-    sleep_below: Vector
+    dormant_below: Vector
     woke: Flags
     place: Place
     section: Section
@@ -176,7 +173,7 @@ class Bank(Struct):
     weights: Floats  # of the explicit method
     occupied: int  # lanes
     states: int
-    vectors: int
+    tangents: int
     rows: int
     any_dormant: bool
     any_dead: bool

@@ -2,7 +2,8 @@
 
 import math
 
-from sweepkit._kernel.layout import CURRENT, POINT, Bank, Matrix, Orbit, Vector
+from sweepkit._kernel.layout import CURRENT, POINT, Bank, Orbit
+from sweepkit._native.arrays import Matrix, Vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.lanes import Lanes, maximum, rough_inverse, where
 from sweepkit._native.memory import call

@@ -8,6 +8,8 @@ from sweepkit._native.compiler import compiled
 
 # A run at rest would otherwise lengthen its steps until time overflows.
 _LONGEST_STEP_PER_AGE = 1e3
+# A dormant population's tolerance widens by this for each e-fold of its depth, up to the second factor.
+_PER_DEPTH, _MOST_LENIENT = 1e-3, 1e4
 
 
 @compiled
@@ -16,13 +18,15 @@ def load(bank: Bank, orbit: Orbit) -> None:
     bank.occupied += 1
     bank.orbits[lane] = orbit
     bank.origin[lane] = place.time
-    bank.stop[lane] = min(orbit.span, time_until_waking(orbit)) if place.sleepers else orbit.span
+    bank.stop[lane] = (
+        min(orbit.request.span, time_until_waking(orbit)) if place.dormant else orbit.request.span
+    )
     bank.step[lane] = place.step
     bank.max_step[lane] = min(
-        orbit.max_step, orbit.undamped_step, _LONGEST_STEP_PER_AGE * (orbit.age + place.step)
+        orbit.request.max_step, orbit.undamped_step, _LONGEST_STEP_PER_AGE * (orbit.age + place.step)
     )
-    bank.blind_step[lane] = max(orbit.first_step, orbit.tolerance * orbit.age)
-    bank.error_scale[lane] = 1.0 / (orbit.tolerance * orbit.tolerance * bank.states)
+    bank.blind_step[lane] = max(orbit.first_step, orbit.request.tolerance * orbit.age)
+    bank.error_scale[lane] = 1.0 / (orbit.request.tolerance * orbit.request.tolerance * bank.states)
     bank.wants_turns[lane] = orbit.turns.wanted
     bank.strobed[lane] = section.period > 0.0
     bank.next_strobe[lane] = section.next_strobe - place.time
@@ -30,7 +34,7 @@ def load(bank: Bank, orbit: Orbit) -> None:
     section.landed = False
 
     n = bank.states
-    adjusted = place.sleepers > 0 or orbit.threshold > 0.0
+    adjusted = place.dormant > 0 or orbit.threshold > 0.0
     for i in range(n):
         bank.work[i, CURRENT, lane] = place.y[i]
         bank.state[i].floor[lane] = orbit.floor[i] + 1e-300  # so that a state at 0 has a size to divide by
@@ -39,32 +43,36 @@ def load(bank: Bank, orbit: Orbit) -> None:
         bank.any_section |= section.normal[i] != 0.0 or section.period > 0.0
         adjusted |= place.dead[i]
     if adjusted:
-        bank.any_dormant |= place.sleepers > 0
+        bank.any_dormant |= place.dormant > 0
         bank.any_threshold |= orbit.threshold > 0.0
         for i in range(n):
             bank.state[i].shift[lane] = place.shift[i]
             bank.state[i].any_dormant |= place.leader[i] >= 0
             if place.leader[i] >= 0:  # far down, the relative error that matters is the logarithm's
-                bank.state[i].strictness[lane] = 1.0 / min(max(-1e-3 * place.offset[i], 1.0), 1e4)
+                bank.state[i].strictness[lane] = 1.0 / min(
+                    max(-_PER_DEPTH * place.offset[i], 1.0), _MOST_LENIENT
+                )
             bank.state[i].dead[lane] = place.dead[i]
             bank.any_dead |= place.dead[i]
             if bank.equations.population[i] and (
                 place.dead[i] or not (place.leader[i] >= 0 or orbit.spared[i])
             ):
                 bank.state[i].threshold[lane] = orbit.threshold
-    for j in range(bank.vectors):
+    for j in range(bank.tangents):
         for i in range(n):
-            bank.work[(j + 1) * n + i, CURRENT, lane] = orbit.tangent[j, i] if j < orbit.vectors else 0.0
+            bank.work[(j + 1) * n + i, CURRENT, lane] = (
+                orbit.tangent[j, i] if j < orbit.request.tangents else 0.0
+            )
     for k in range(bank.equations.constants):
         bank.constants[k, lane] = orbit.constants[k]
 
 
 @compiled
-def clear(bank: Bank, vectors: int) -> None:
+def clear(bank: Bank, tangents: int) -> None:
     """Make every lane idle, ready for `load`."""
-    bank.vectors, bank.occupied = vectors, 0
-    bank.rates = bank.equations.tangent_rates if vectors else bank.equations.rates
-    bank.rows = bank.states * (vectors + 1)
+    bank.tangents, bank.occupied = tangents, 0
+    bank.rates = bank.equations.tangent_rates if tangents else bank.equations.rates
+    bank.rows = bank.states * (tangents + 1)
     bank.any_dormant = bank.any_dead = bank.any_section = bank.any_threshold = False
     bank.time[...] = bank.stop[...] = 0.0
     for i in range(bank.states):
@@ -79,7 +87,8 @@ def clear(bank: Bank, vectors: int) -> None:
 def unload(bank: Bank, lane: int, orbit: Orbit) -> None:
     place, section, n = orbit.place, orbit.section, bank.states
     orbit.advanced = bank.time[lane]
-    orbit.arrived = orbit.advanced >= orbit.span
+    orbit.arrived = orbit.advanced >= orbit.request.span
+    orbit.request.span -= orbit.advanced
     orbit.age += orbit.advanced
     section.next_strobe += section.crossings * section.period
     if section.landed and orbit.advanced < bank.stop[lane]:  # the burst ended one step too soon
@@ -93,6 +102,6 @@ def unload(bank: Bank, lane: int, orbit: Orbit) -> None:
         orbit.high[i] = bank.state[i].high[lane]
         orbit.area[i] = bank.state[i].area[lane]
         orbit.peaks[i] = bank.state[i].peaks[lane]
-    for j in range(orbit.vectors):
+    for j in range(orbit.request.tangents):
         for i in range(n):
             orbit.tangent[j, i] = bank.work[(j + 1) * n + i, CURRENT, lane]

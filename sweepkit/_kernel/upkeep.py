@@ -2,9 +2,10 @@
 
 import math
 
-from sweepkit._kernel.dormancy import SLEEP_BELOW, fall_asleep, multiply, tend_sleepers, wake
-from sweepkit._kernel.layout import Matrix, Orbit, new_indices, new_matrix, new_vector
+from sweepkit._kernel.dormancy import DORMANT_BELOW, LEAST_SIZE, make_dormant, multiply, tend_dormant, wake
+from sweepkit._kernel.layout import Orbit
 from sweepkit._kernel.rates import fastest_rate, is_absent, linearise, true_value, unit
+from sweepkit._native.arrays import Matrix, new_indices, new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import eigenvalues_of_part, modulus, new_eigenvalues
 
@@ -13,7 +14,6 @@ UNBOUNDED, SINGULAR, CHATTERING, UNDERFLOW = range(1, 5)  # values of `Orbit.fai
 _HUGE = 1e100
 _TINY = 1e-280
 _LEAST_FLOOR = 1e-5  # of a state's size
-_LEAST_SIZE = 1e-50  # so that the levels of dormancy, which are relative to it, do not underflow
 # Steps this short, relative to the run's age, for this many on end, lead nowhere.
 _COLLAPSED_STEP = 1e-12
 _SLIDING_STEP = 1e-7
@@ -22,34 +22,45 @@ _COLLAPSED_STEPS = 4000  # far more than the sharpest relaxation jump takes
 _STIFF_STEP = 2.5
 _WORTHWHILE_STEP = 10.0
 _STIFFNESS_INTERVAL = 4  # bursts
+_UNKNOWN_SPEED = 1e6  # where the start has no time scale; steps lengthen quickly from there
+_BLIND_STEP = 1e-6  # of the shortest time scale, where a state at exactly 0 has no relative error
+_FIRST_STEP = 0.1  # of the shortest time scale
+_FLOOR = 0.1  # of a signed state's recent magnitude; nearer 0 its error control is absolute
+_TRY_AGAIN = 1e-3  # a population that cannot go dormant is tried again this much lower
+_RARE = 1e-60  # of its size; a population's loss per head is compared here and deeper
+_DEEPER = 1e-20  # far enough to show a power only slightly below 1
+_STEEPER = 1.01  # the growth in that loss which rounding cannot explain
+_NO_STEP = 1e-200  # a step that is nothing at any age
+_CHATTER = 1e-4  # of the fastest time scale; only a jump explains steps that stay shorter
+_BLOWING_UP = 1e-3  # the relative gain in one collapsed step of a state that is running off to infinity
+_UNSTABLE = 1e-9  # the least real part, relative to the modulus, that is not rounding error
 
 
 @compiled
 def begin(orbit: Orbit) -> None:
     """Set up a run whose time, state and constants are in place."""
     place, n = orbit.place, orbit.equations.states
-    orbit.bursts = orbit.failure = orbit.vectors = orbit.steps = place.sleepers = 0
+    orbit.bursts = orbit.failure = orbit.request.tangents = orbit.steps = place.dormant = 0
     orbit.collapsed_steps = orbit.stiffness_votes = 0
     orbit.next_stiffness_check = orbit.stiffness_patience = _STIFFNESS_INTERVAL
-    orbit.finished = orbit.brief = orbit.died = orbit.turns.wanted = place.implicit = False
+    orbit.finished = orbit.request.brief = orbit.died = orbit.turns.wanted = place.implicit = False
     orbit.age = orbit.section.period = orbit.section.next_strobe = 0.0
-    orbit.span = orbit.max_step = orbit.undamped_step = orbit.section.stop_after = math.inf
+    orbit.request.span = orbit.request.max_step = orbit.undamped_step = orbit.section.stop_after = math.inf
     orbit.turns.recorded_state = -1
 
     jacobian = new_matrix()
     linearise(orbit, place.y, orbit.rate, jacobian)
     speed, blind = 0.0, False
     for i in range(n):
-        place.offset[i] = place.shift[i] = orbit.floor[i] = orbit.section.normal[i] = orbit.section.point[
-            i
-        ] = 0.0
+        place.offset[i] = place.shift[i] = orbit.floor[i] = 0.0
+        orbit.section.normal[i] = orbit.section.point[i] = 0.0
         place.leader[i] = -1
         place.dead[i] = is_absent(orbit, i) and orbit.rate[i] < 0.0
         orbit.woke[i] = orbit.spared[i] = False
         orbit.size[i] = abs(place.y[i])
         if orbit.equations.population[i] and place.y[i] > 0.0:
-            orbit.size[i] = max(place.y[i], _LEAST_SIZE)
-        orbit.sleep_below[i] = SLEEP_BELOW
+            orbit.size[i] = max(place.y[i], LEAST_SIZE)
+        orbit.dormant_below[i] = DORMANT_BELOW
         if not (place.dead[i] or abs(orbit.rate[i]) < _HUGE * max(abs(place.y[i]), 1.0)):
             orbit.failure = SINGULAR
         if place.y[i] == 0.0:
@@ -57,25 +68,25 @@ def begin(orbit: Orbit) -> None:
         else:
             speed = max(speed, abs(orbit.rate[i] / place.y[i]))
     speed = max(speed, fastest_rate(orbit, jacobian))
-    speed = speed if 0.0 < speed < math.inf else 1e6
+    speed = speed if 0.0 < speed < math.inf else _UNKNOWN_SPEED
     orbit.time_scale = 1.0 / speed
-    orbit.first_step = place.step = (1e-6 if blind else 0.1) / speed
+    orbit.first_step = place.step = (_BLIND_STEP if blind else _FIRST_STEP) / speed
     for i in range(n):
         if not orbit.equations.population[i]:
             # A state that starts near 0 takes its size from those that drive it, or rounding would stall it.
             for j in range(n):
-                orbit.size[i] = max(orbit.size[i], 0.1 * abs(jacobian[i, j] * place.y[j]) / speed)
+                orbit.size[i] = max(orbit.size[i], _FLOOR * abs(jacobian[i, j] * place.y[j]) / speed)
             orbit.floor[i] = _LEAST_FLOOR * orbit.size[i]
-        elif place.leader[i] < 0 and 0.0 < place.y[i] < SLEEP_BELOW * orbit.size[i]:
-            fall_asleep(orbit, i)
+        elif place.leader[i] < 0 and 0.0 < place.y[i] < DORMANT_BELOW * orbit.size[i]:
+            make_dormant(orbit, i)
 
 
 @compiled
 def upkeep(orbit: Orbit) -> None:
     place = orbit.place
     orbit.died = False
-    if place.sleepers:
-        tend_sleepers(orbit)
+    if place.dormant:
+        tend_dormant(orbit)
     for i in range(orbit.equations.states):
         if place.leader[i] < 0:
             magnitude = max(orbit.high[i], -orbit.low[i])
@@ -83,7 +94,7 @@ def upkeep(orbit: Orbit) -> None:
             if magnitude > _HUGE:
                 orbit.failure = UNBOUNDED
             if not orbit.equations.population[i]:
-                orbit.floor[i] = max(0.1 * magnitude, _LEAST_FLOOR * unit(orbit, i))
+                orbit.floor[i] = max(_FLOOR * magnitude, _LEAST_FLOOR * unit(orbit, i))
         if orbit.equations.population[i] and place.y[i] > 0.0:
             place.dead[i] = False
             _tend_population(orbit, i)
@@ -105,10 +116,10 @@ def _tend_population(orbit: Orbit, i: int) -> None:
             orbit.failure = UNDERFLOW
     elif orbit.place.leader[i] >= 0:
         return
-    elif y < -orbit.rate[i] * orbit.tolerance * orbit.age and _hits_zero(orbit, i):
+    elif y < -orbit.rate[i] * orbit.request.tolerance * orbit.age and _hits_zero(orbit, i):
         _kill(orbit, i)
-    elif y < orbit.sleep_below[i] * orbit.size[i] and not fall_asleep(orbit, i):
-        orbit.sleep_below[i] = 1e-3 * y / orbit.size[i]
+    elif y < orbit.dormant_below[i] * orbit.size[i] and not make_dormant(orbit, i):
+        orbit.dormant_below[i] = _TRY_AGAIN * y / orbit.size[i]
 
 
 @compiled
@@ -117,12 +128,12 @@ def _hits_zero(orbit: Orbit, i: int) -> bool:
     y, rates, jacobian = new_vector(), new_vector(), new_matrix()
     for j in range(orbit.equations.states):
         y[j] = orbit.place.y[j]
-    y[i] = max(1e-60 * orbit.size[i], 1e-100)
+    y[i] = max(_RARE * orbit.size[i], 1.0 / _HUGE)
     linearise(orbit, y, rates, jacobian)
     rare = rates[i] / y[i]
-    y[i] *= 1e-20
+    y[i] *= _DEEPER
     linearise(orbit, y, rates, jacobian)
-    return rates[i] / y[i] < 1.01 * rare < 0.0
+    return rates[i] / y[i] < _STEEPER * rare < 0.0
 
 
 @compiled
@@ -138,7 +149,7 @@ def _kill(orbit: Orbit, i: int) -> None:
 def _check_progress(orbit: Orbit) -> None:
     place = orbit.place
     limit = _SLIDING_STEP if orbit.equations.jumps else _COLLAPSED_STEP
-    if place.step > limit * orbit.age + 1e-200:
+    if place.step > limit * orbit.age + _NO_STEP:
         orbit.collapsed_steps = 0
         return
     orbit.collapsed_steps += orbit.steps
@@ -147,16 +158,16 @@ def _check_progress(orbit: Orbit) -> None:
         place.step < _COLLAPSED_STEP * min(orbit.age, orbit.time_scale)
         and orbit.collapsed_steps > orbit.steps
     )
-    if orbit.collapsed_steps < _COLLAPSED_STEPS and place.step > 1e-200 and not unforeseen:
+    if orbit.collapsed_steps < _COLLAPSED_STEPS and place.step > _NO_STEP and not unforeseen:
         return
     rates, jacobian = new_vector(), new_matrix()
     linearise(orbit, place.y, rates, jacobian)
-    if orbit.equations.jumps and fastest_rate(orbit, jacobian) * place.step < 1e-4:
+    if orbit.equations.jumps and fastest_rate(orbit, jacobian) * place.step < _CHATTER:
         orbit.failure = CHATTERING
-    elif place.step <= _COLLAPSED_STEP * orbit.age + 1e-200:
+    elif place.step <= _COLLAPSED_STEP * orbit.age + _NO_STEP:
         orbit.failure = SINGULAR
         for i in range(orbit.equations.states):
-            if rates[i] * place.step / place.y[i] > 1e-3 and abs(place.y[i]) >= 0.5 * orbit.size[i]:
+            if rates[i] * place.step / place.y[i] > _BLOWING_UP and abs(place.y[i]) >= 0.5 * orbit.size[i]:
                 orbit.failure = UNBOUNDED
 
 
@@ -168,7 +179,7 @@ def _choose_method(orbit: Orbit) -> None:
     linearise(orbit, place.y, rates, jacobian)
     fastest = fastest_rate(orbit, jacobian)
     orbit.undamped_step = _undamped_step(orbit, jacobian) if place.step * fastest > 1.0 else math.inf
-    reach = min(place.step, orbit.max_step, orbit.undamped_step) * fastest
+    reach = min(place.step, orbit.request.max_step, orbit.undamped_step) * fastest
     misplaced = reach < _WORTHWHILE_STEP if place.implicit else reach > _STIFF_STEP
     orbit.stiffness_votes = orbit.stiffness_votes + 1 if misplaced else 0
     # Implicit steps can cross a whole slow phase in one burst, so each burst is looked at.
@@ -196,9 +207,9 @@ def _undamped_step(orbit: Orbit, jacobian: Matrix) -> float:
     for i in range(orbit.equations.states):
         index[awake] = i
         awake += not (is_absent(orbit, i) or orbit.place.leader[i] >= 0)
-    eigenvalues_of_part(orbit.equations, jacobian, index, awake, found)
+    eigenvalues_of_part(jacobian, index, awake, found)
     step = math.inf
     for k in range(awake):
-        if found.real[k] > 1e-9 * modulus(found, k):
+        if found.real[k] > _UNSTABLE * modulus(found, k):
             step = min(step, 1.0 / modulus(found, k))
     return step

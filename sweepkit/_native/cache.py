@@ -24,6 +24,8 @@ from numba.core.registry import cpu_target
 
 from sweepkit._native.width import LANES
 
+# Compiled code takes functions and constants from all of these.
+_LAYERS = [Path(__file__).parents[1] / name for name in ("_native", "_kernel", "_verdict")]
 _CHECKSUM_BYTES = 32
 _LONGEST_WAIT = 600  # seconds, for another process that is compiling the same entry
 
@@ -42,9 +44,13 @@ def cache_folder() -> Path:
 
 
 @cache
-def source_digest(package: str) -> str:
-    folder = Path(__file__).parent.parent / package
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()
+def source_digest(*folders: Path) -> str:
+    """Changes with the name or the text of any Python file in these folders, however deep."""
+    digest = hashlib.sha256()
+    for folder in folders:
+        for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
+            digest.update(path.relative_to(folder).as_posix().encode() + b"\0" + path.read_bytes() + b"\0")
+    return digest.hexdigest()
 
 
 def entry_points(label: str, content: str, build: Callable[[str], Compiled]) -> dict[str, int]:
@@ -54,7 +60,7 @@ def entry_points(label: str, content: str, build: Callable[[str], Compiled]) -> 
     """
     with global_compiler_lock:
         versions = (sys.version_info[:2], numba.__version__, llvmlite.__version__)
-        identity = (content, source_digest("_kernel"), LANES, versions, code_generator().magic_tuple())
+        identity = (content, source_digest(*_LAYERS), LANES, versions, code_generator().magic_tuple())
         name = f"{label}_{hashlib.sha256(repr(identity).encode()).hexdigest()[:32]}"
         if name not in _loaded:
             path = cache_folder() / name

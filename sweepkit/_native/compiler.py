@@ -16,7 +16,7 @@ from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-from sweepkit._native.cache import Compiled, cache_folder, entry_points, source_digest
+from sweepkit._native.cache import Compiled, cache_folder, entry_points
 from sweepkit._native.memory import Struct, numba_type
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -86,8 +86,7 @@ def address_of(function: Callable[..., None], *arguments: type[Struct]) -> int:
         native = build_function(function, *arguments)
         return native._library, {"entry": native.native_name}
 
-    package = function.__module__.split(".")[1]
-    content = f"{source_digest(package)} {[struct.dtype.itemsize for struct in arguments]}"
+    content = repr([struct.dtype.itemsize for struct in arguments])
     return entry_points(function.__name__, content, build)["entry"]
 
 

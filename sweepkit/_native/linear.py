@@ -3,14 +3,14 @@
 import math
 from typing import Annotated, Any
 
-from sweepkit._kernel.layout import Equations, Indices, Matrix, Vector, new_matrix, new_vector
-from sweepkit._model.symbolic.system import MAX_STATES
+from sweepkit._native.arrays import CAPACITY, ComplexVector, Indices, Matrix, Vector, new_matrix, new_vector
 from sweepkit._native.compiler import compiled
-from sweepkit._native.memory import Struct, array, call, on_stack
+from sweepkit._native.memory import Struct, array, call, external, on_stack
 
 _SINGULAR_PIVOT = 1e-11  # after each row is scaled to a largest entry of 1
 _SAFE_DETERMINANT = 1e-4  # likewise; above it cofactors lose at most four digits
-_LAPACK_WORK = 8 * MAX_STATES
+_LEAST_UNCANCELLED = 1e-5  # share of a determinant's terms; with less, LAPACK finds the eigenvalues
+_LAPACK_WORK = 8 * CAPACITY
 
 
 class _Pivoting(Struct):
@@ -28,8 +28,8 @@ class Factors(_Pivoting):
 
 
 class ComplexFactors(_Pivoting):
-    scratch: Annotated[Any, array(complex, MAX_STATES)]
-    entries: Annotated[Any, array(complex, MAX_STATES, MAX_STATES)]
+    scratch: ComplexVector
+    entries: Annotated[Any, array(complex, CAPACITY, CAPACITY)]
 
 
 class Eigenvalues(Struct):
@@ -41,8 +41,8 @@ class Eigenvalues(Struct):
 
 new_factors = on_stack(Factors)
 new_complex_factors = on_stack(ComplexFactors)
-new_complex_vector = on_stack(array(complex, MAX_STATES))
 new_eigenvalues = on_stack(Eigenvalues)
+_dgeev = external("scipy.linalg.cython_lapack", "dgeev")
 _new_work = on_stack(array(float, _LAPACK_WORK))
 _new_integers = on_stack(array(int, 6, 1))
 
@@ -163,14 +163,14 @@ def norm(vector: Any, n: int) -> float:
 
 
 @compiled
-def eigenvalues(equations: Equations, a: Matrix, n: int, found: Eigenvalues) -> None:
+def eigenvalues(a: Matrix, n: int, found: Eigenvalues) -> None:
     """NaN for a matrix that is not finite."""
     if n == 1:
         found.real[0], found.imag[0] = a[0, 0], 0.0
     elif n == 2:
         _quadratic(-(a[0, 0] + a[1, 1]), a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0], found)
     elif n > 3 or (n == 3 and not _cubic(a, found)):
-        _from_lapack(equations.lapack, a, n, found)
+        _from_lapack(a, n, found)
     for i in range(1, n):
         for j in range(i, 0, -1):
             if found.real[j] > found.real[j - 1]:
@@ -179,13 +179,13 @@ def eigenvalues(equations: Equations, a: Matrix, n: int, found: Eigenvalues) -> 
 
 
 @compiled
-def eigenvalues_of_part(equations: Equations, a: Matrix, index: Indices, n: int, found: Eigenvalues) -> None:
+def eigenvalues_of_part(a: Matrix, index: Indices, n: int, found: Eigenvalues) -> None:
     """Of the rows and columns in `index`."""
     part = new_matrix()
     for row in range(n):
         for column in range(n):
             part[row, column] = a[index[row], index[column]]
-    eigenvalues(equations, part, n, found)
+    eigenvalues(part, n, found)
 
 
 @compiled
@@ -226,7 +226,7 @@ def _cubic(m: Matrix, found: Eigenvalues) -> bool:
         forward, backward = m[0, i] * m[1, j] * m[2, k], m[0, i] * m[1, k] * m[2, j]
         c -= forward - backward
         bulk += abs(forward) + abs(backward)
-    if not 1e-5 * bulk < abs(c) < 1e100:
+    if not _LEAST_UNCANCELLED * bulk < abs(c) < 1e100:
         return False
     q, r = (a * a - 3.0 * b) / 9.0, (2.0 * a * a * a - 9.0 * a * b + 27.0 * c) / 54.0
     if r * r < q * q * q:  # three real roots: take the one furthest from the others
@@ -244,7 +244,7 @@ def _cubic(m: Matrix, found: Eigenvalues) -> bool:
 
 
 @compiled
-def _from_lapack(dgeev: int, a: Matrix, n: int, found: Eigenvalues) -> None:
+def _from_lapack(a: Matrix, n: int, found: Eigenvalues) -> None:
     copy, unused, integers = new_matrix(), new_vector(), _new_integers()
     finite = True
     for i in range(n):
@@ -253,11 +253,11 @@ def _from_lapack(dgeev: int, a: Matrix, n: int, found: Eigenvalues) -> None:
         for j in range(n):
             copy[i, j] = a[i, j]
     no_vectors, size, stride, one, work = integers[0], integers[1], integers[2], integers[3], integers[4]
-    no_vectors[0], size[0], stride[0], one[0], work[0] = 78, n, MAX_STATES, 1, _LAPACK_WORK  # 78 is "N"
+    no_vectors[0], size[0], stride[0], one[0], work[0] = 78, n, CAPACITY, 1, _LAPACK_WORK  # 78 is "N"
     if finite:
         real, imag, scratch, status = found.real, found.imag, _new_work(), integers[5]
         call(
-            dgeev,
+            _dgeev(),
             no_vectors,
             no_vectors,
             size,

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, get_args, get_origin
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
 from numba.extending import (
+    get_cython_function_address,
     intrinsic,
     lower_builtin,
     lower_getattr_generic,
@@ -229,6 +230,31 @@ def on_stack(kind: Any) -> Any:
         return numba_type(kind)(), lower
 
     return allocate
+
+
+def field(name: str) -> Any:
+    """A compiled function that reads this field of a struct, where the name is not known in advance."""
+
+    @intrinsic
+    def read(typing_context: Any, owner: Any) -> Any:
+        def lower(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
+            return _get_field(context, builder, owner, arguments[0], name)
+
+        return numba_type(owner.struct.fields[name][0])(owner), lower
+
+    return read
+
+
+def external(module: str, name: str) -> Any:
+    """A compiled function that gives the address of a Cython module's C function, in whichever process."""
+    symbol = f"sweepkit_{name}"
+    binding.add_symbol(symbol, get_cython_function_address(module, name))
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.VoidType(), []), symbol)
+        return builder.ptrtoint(function, INT64)
+
+    return intrinsic(lambda typing_context: (types.int64(), lower))
 
 
 @intrinsic

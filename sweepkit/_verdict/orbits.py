@@ -6,10 +6,12 @@ import numpy as np
 
 from sweepkit._kernel.driver import Task, run_task
 from sweepkit._kernel.forcing import forcing_period, longest_step
-from sweepkit._kernel.layout import Floats, Orbit
+from sweepkit._kernel.layout import Orbit
 from sweepkit._kernel.rates import true_value, value_at
+from sweepkit._kernel.request import ask_steps, ask_stop
 from sweepkit._kernel.steppers.events import start_turns
 from sweepkit._model.symbolic.system import System
+from sweepkit._native.arrays import Floats
 from sweepkit._native.compiler import address_of, compiled
 from sweepkit._verdict.settings import DEFAULT_TOLERANCE
 
@@ -34,7 +36,7 @@ def follow(task: _Following, orbit: _Follower) -> None:
     if orbit.bursts == 0:
         orbit.taken = orbit.last_found = 0
         orbit.arrived = True
-        orbit.max_step = longest_step(orbit, task.periods[orbit.index])
+        ask_steps(orbit, longest_step(orbit, task.periods[orbit.index]), False)
     if task.state >= 0:
         _take_maxima(task, orbit)
     elif orbit.bursts == 0 or not orbit.failure:
@@ -46,7 +48,6 @@ def follow(task: _Following, orbit: _Follower) -> None:
 def _take_sample(task: _Following, orbit: _Follower) -> None:
     n = task.equations.states
     if not orbit.arrived:
-        orbit.span -= orbit.advanced
         return
     slot = orbit.index * task.count + orbit.taken
     for i in range(n):
@@ -54,7 +55,7 @@ def _take_sample(task: _Following, orbit: _Follower) -> None:
     orbit.place.time = task.times[slot]
     orbit.taken += 1
     if orbit.taken < task.count:
-        orbit.span = task.times[slot + 1] - task.times[slot]
+        ask_stop(orbit, task.times[slot + 1] - task.times[slot])
 
 
 @compiled

@@ -1,13 +1,16 @@
-"""Write a run's verdict into the results, which start out as NaN or 0."""
+"""How a rule hands back its verdict: `report`, each state as a survivor or as lost, and then `conclude`.
+
+`report_failure` does all three for a run with no attractor. The results start out as NaN or 0.
+"""
 
 import math
 
-from sweepkit._kernel.layout import Vector
 from sweepkit._kernel.rates import true_value
+from sweepkit._native.arrays import Vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import sort_descending
 from sweepkit._verdict.regimes import Regime
-from sweepkit._verdict.run import Job, Run
+from sweepkit._verdict.run import Run
 
 _LEAST_FINAL = 1e-250
 _SMALLEST_DOUBLE = 5e-324
@@ -19,8 +22,8 @@ def slot(run: Run, i: int) -> int:
 
 
 @compiled
-def report(job: Job, run: Run, regime: int, exponent: float, error: float) -> None:
-    results = job.results
+def report(run: Run, regime: int, exponent: float, error: float) -> None:
+    results = run.job.results
     results.regime[run.index] = regime
     results.lyapunov[run.index] = exponent
     results.lyapunov_error[run.index] = error
@@ -28,10 +31,14 @@ def report(job: Job, run: Run, regime: int, exponent: float, error: float) -> No
 
 
 @compiled
-def report_survivor(
-    job: Job, run: Run, i: int, final: float, low: float, high: float, average: float
-) -> None:
-    results, k = job.results, slot(run, i)
+def conclude(run: Run) -> None:
+    """End the run with what has been reported."""
+    run.finished = True
+
+
+@compiled
+def report_survivor(run: Run, i: int, final: float, low: float, high: float, average: float) -> None:
+    results, k = run.job.results, slot(run, i)
     results.survives[k] = run.equations.population[i]
     if run.equations.population[i]:  # only the lost read 0, and a run can be restarted from `final`
         final, low = max(final, _LEAST_FINAL), max(low, _SMALLEST_DOUBLE)
@@ -39,39 +46,38 @@ def report_survivor(
 
 
 @compiled
-def report_lost(job: Job, run: Run, i: int, invasion_rate: float) -> None:
-    results, k = job.results, slot(run, i)
-    results.final[k] = results.minimum[k] = results.maximum[k] = results.average[k] = results.survives[k] = (
-        0.0
-    )
+def report_lost(run: Run, i: int, invasion_rate: float) -> None:
+    results, k = run.job.results, slot(run, i)
+    results.final[k] = results.minimum[k] = results.maximum[k] = results.average[k] = 0.0
+    results.survives[k] = 0.0
     if run.place.dead[i]:  # the threshold leaves no rate; an end in finite time is an infinite one
         invasion_rate = math.nan if run.threshold > 0.0 else -math.inf
     results.invasion_rate[k] = invasion_rate
 
 
 @compiled
-def report_failure(job: Job, run: Run, regime: int, reason: int) -> None:
-    report(job, run, regime, math.nan, math.nan)
-    job.results.reason[run.index] = reason
+def report_failure(run: Run, regime: int, reason: int) -> None:
+    report(run, regime, math.nan, math.nan)
+    run.job.results.reason[run.index] = reason
     for i in range(run.equations.states):
-        job.results.final[slot(run, i)] = true_value(run, i)
-    run.finished = True
+        run.job.results.final[slot(run, i)] = true_value(run, i)
+    conclude(run)
 
 
 @compiled
-def report_spectrum(job: Job, run: Run, exponents: Vector) -> None:
+def report_spectrum(run: Run, exponents: Vector) -> None:
     sort_descending(exponents, run.equations.states)
     for k in range(run.equations.states):
-        job.results.lyapunov_spectrum[slot(run, k)] = exponents[k]
+        run.job.results.lyapunov_spectrum[slot(run, k)] = exponents[k]
 
 
 @compiled
-def equilibrium_regime(job: Job, run: Run) -> int:
+def equilibrium_regime(run: Run) -> int:
     """Which kind of equilibrium the survivors on record make."""
     populations = survivors = 0
     for i in range(run.equations.states):
         populations += run.equations.population[i]
-        survivors += job.results.survives[slot(run, i)] > 0.0
+        survivors += run.job.results.survives[slot(run, i)] > 0.0
     if populations == 0:
         return Regime.EQUILIBRIUM.value
     if survivors == populations:

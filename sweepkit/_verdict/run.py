@@ -1,17 +1,12 @@
-"""What the rules remember about a run, and where they put their verdicts."""
+"""What every rule may read of a run. What a rule remembers for itself is in a struct beside its code."""
 
 from typing import Annotated, Any
 
 from sweepkit._kernel.driver import Task
-from sweepkit._kernel.layout import Flags, Floats, Indices, Orbit, Place, Vector
-from sweepkit._model.symbolic.system import MAX_STATES
-from sweepkit._native.memory import Struct, array
+from sweepkit._kernel.layout import Orbit, Request
+from sweepkit._native.arrays import Flags, Floats, Vector
+from sweepkit._native.memory import Pointer, Struct
 from sweepkit._verdict.outputs import OUTPUTS
-
-WATCHING, SHOOTING, SPECTRUM = range(3)  # values of `Run.stage`
-UNDER_WAY, FAILED, FOUND = range(3)  # how an attempt at a cycle stands
-
-BATCHES = 32
 
 # One array of doubles for each output.
 Results: Any = type("Results", (Struct,), {"__annotations__": dict.fromkeys(OUTPUTS, Floats)})
@@ -35,127 +30,58 @@ class Extent(Struct):
     peaks: Vector
 
 
-class Recurrence(Struct):
-    """The closest return so far to the point where the window began."""
+class Windows(Struct):
+    """The run so far, in stretches that lengthen as it ages. Only `windows` writes here."""
 
-    searching: bool
-    elapsed: float
-    crossings: int
-    distance: float
-    period: float
-    crossings_in_period: int
-    exact_returns: int  # as far as interpolation can tell
-    anchor: Vector
+    steps: int  # of the run itself, since it began or was last moved
+    next_close: int
+    outgrown: bool  # ever longer steps have made the current window nearly all of the run's life
+    pausing: bool  # on the way to the next strobe
+    on_strobe: bool
+    oscillations: float  # in all closed windows; the rest is of the last of them
+    amplitude: float  # the largest relative range
+    widest: int  # the state that had it
+    persistence: float  # its ratio to the one before
+    fading: Flags
+    scale: Vector  # the change in each state's position that counts as 100% of the oscillation
+    current: Extent
+    closed: Extent
 
 
-class Shot(Struct):
-    """An attempt to converge on a cycle, one pass round it at a time."""
+class Hints(Struct):
+    """What one rule tells the others. Each field has one writer."""
 
-    period: float
-    slack: float  # a return counts within this time of the period
-    elapsed: float  # in this pass
-    steps: int  # in this pass
-    passes: int
-    doublings: int
-    moved: float  # by all of Newton's corrections together
-    correction: float  # the last one
-    trace: float  # the sum of the last pass's multipliers
-    first_miss: float  # how far the run itself was from closing
-    repeating: bool  # the run came back to its anchor all through the last window
-    may_be_ghost: bool  # Newton's method has yet to be seen converging
-    swing: int  # how far the test of the basin has got
-    thinned: bool
-    algebraic: bool  # a lost species dies as a power of time
+    may_close: bool  # cycles: the last attempt failed, yet did not look like a torus
+    obstacle: int  # exponent: the Reason to give if the budget ends now
+    window_growth: float  # exponent: the tangent's, in e-folds over the last window
+    invaders: Flags  # exponent: absent populations of which the run carries a trace
+
+
+class Control(Struct):
+    """Whose turn it is, by place in the watcher's list. Only `rule` writes here."""
+
+    turn: int
+    steering: int  # -1 for nobody
+    moved: bool
+    request: Request  # as it was before the steering
+    tangent: Vector
+
+
+class Attractor(Struct):
+    """What a verdict passes on to the measurement of the Lyapunov spectrum."""
+
+    duration: float  # long enough to average over; 0 if there is nothing to measure
     stiff: bool
-    maxima: int  # in the period on record
-    divisor: int  # of that period, being tried; 0 until a cycle is on record
-    frozen_rate: float  # the Jacobian's leading eigenvalue, and below its integral over the pass
-    frozen_growth: float
-    frozen_error: float
-    on_record: float  # the period
-    lost: Flags
-    start: Vector
-    offset: Vector  # of the run from the cycle, by survivor
-    normal: Vector
-    area: Vector
-    own_decline: Vector  # of each lost species in one pass, before it was thinned
-    checkpoint: Place
-    on_cycle: Place
-
-
-class Exponent(Struct):
-    """The growth of one tangent, in batches."""
-
-    measuring: bool
-    batches: int
-    batch_length: float
-    obstacle: int  # the Reason why the last judgement gave no verdict
-    probed: Indices
-    tangent: Vector  # set aside during an attempt at a cycle
-    growth: Annotated[Any, array(float, BATCHES)]
-    extent: Annotated[Any, array(Extent, BATCHES)]
-
-
-class Troughs(Struct):
-    """Each population's latest streak of ever deeper troughs."""
-
-    streak: Indices
-    first: Vector
-    last: Vector
-    gain: Vector
-    size: Vector
-
-
-class Spectrum(Struct):
-    count: int  # of surviving states
     resolved: int  # exponents already known from a cycle's multipliers
-    stiff: bool
-    stretches: int  # measured so far
-    duration: float  # of each
-    steps: int
-    trace: float
-    last_trace: float
-    index: Indices
     known: Vector
-    growth: Vector  # in this stretch
-    total: Vector  # of the stretches' rates
-    squares: Vector
 
 
 class Run(Orbit):
-    stage: int
+    job: Annotated[Any, Pointer(Job)]
     forcing: float  # the period, or 0
     longest_step: float  # that the forcing allows
     spent: int  # steps of every kind
-    watched: int  # steps of the run itself
-    next_look: int
-    next_window: int
-    oscillations: float
-    amplitude: float  # the largest relative range in the last window
-    widest: int  # the state that had it
-    persistence: float  # its ratio to the one before
-    jumped: bool  # to the small cycle round a focus
-    resting_since: float  # the age from which every look found the run on an equilibrium
-    nudged: bool  # off a focus that lost its stability
-    pausing: bool  # on the way to the next strobe
-    may_close: bool  # the last attempt at a cycle failed, yet did not look like a torus
-    growth_streak: int
-    growth_gain: float
-    record_size: float
-    early_size: float
-    window_growth: float  # of the tangent
-    total_growth: float
-    resting_at: Vector
-    fading: Flags
-    phantom: Flags
-    scale: Vector  # the change in each state's position that counts as 100% of the oscillation
-    window: Extent
-    closed: Extent
-    recurrence: Recurrence
-    troughs: Troughs
-    spectrum: Spectrum
-    shot: Shot
-    exponent: Exponent
-
-
-assert MAX_STATES < 63, "groups of states are bit sets in an int64"
+    control: Control
+    hints: Hints
+    windows: Windows
+    attractor: Attractor

@@ -11,9 +11,9 @@ from sweepkit._kernel.generate.equations import compile_equations
 from sweepkit._model.symbolic.system import System
 from sweepkit._native.compiler import address_of
 from sweepkit._verdict.outputs import OUTPUTS
-from sweepkit._verdict.run import Job, Run
+from sweepkit._verdict.run import Job
 from sweepkit._verdict.settings import Settings
-from sweepkit._verdict.watcher import watch
+from sweepkit._verdict.watcher import Watched, watch
 
 BUDGET = 2_000_000  # steps for each run, at an effort of 1
 _BATCH_LENGTH = 36  # oscillations, so that chaos is measured over about a thousand
@@ -21,7 +21,7 @@ _BATCH_LENGTH = 36  # oscillations, so that chaos is measured over about a thous
 
 @cache
 def _watcher() -> int:
-    return address_of(watch, Job, Run)
+    return address_of(watch, Job, Watched)
 
 
 def prepare(system: System) -> None:
@@ -62,7 +62,7 @@ def classify_runs(
     job["forcing_periods"] = periods.ctypes.data
     for name, values in results.items():
         job["results"][name] = values.ctypes.data
-    run_task(job, Run, system, parameters, initial, cancel=cancel, share=share)
+    run_task(job, Watched, system, parameters, initial, cancel=cancel, share=share)
 
     if any(system.populations):
         results["persistent"] = np.asarray(results["survives"][:, system.populations].all(axis=1))

@@ -3,11 +3,17 @@
 import math
 
 from sweepkit._kernel.rates import is_absent, position, unit
+from sweepkit._kernel.request import ask_stop
 from sweepkit._native.compiler import compiled
 from sweepkit._verdict.run import Extent, Run
 
 _SHORTEST_WINDOW = 64  # steps
-_FADED = math.log(1e-2)
+SMALLEST_CYCLE = 1e-6  # relative range
+_SHRINKING = 0.8  # a window whose range is less than this share of the last one's is still transient
+_NEARLY_ALL = 0.999
+_LEAST_SCALE = 0.1  # of the widest range, so that a state that barely moves is not held to its own noise
+# A population is fading if its peak is this far below its size, and has fallen by this much in one window.
+_FADED, _FALLING = math.log(1e-2), 0.1
 
 
 @compiled
@@ -52,41 +58,84 @@ def position_unit(run: Run, i: int) -> float:
 
 
 @compiled
+def begin_windows(run: Run) -> None:
+    run.windows.oscillations = 0.0
+    run.windows.pausing = run.windows.outgrown = False
+
+
+@compiled
 def restart_windows(run: Run) -> None:
-    run.watched = run.growth_streak = 0
-    run.next_look, run.resting_since = 0, math.inf
-    run.next_window = _SHORTEST_WINDOW
-    run.amplitude = run.growth_gain = run.window_growth = run.closed.duration = 0.0
-    run.recurrence.searching = False
+    windows = run.windows
+    windows.steps, windows.next_close = 0, _SHORTEST_WINDOW
+    windows.amplitude = windows.closed.duration = 0.0
     for i in range(run.equations.states):
-        run.closed.high[i] = -math.inf
-        run.section.normal[i] = 0.0
-    open_extent(run, run.window)
+        windows.closed.high[i] = -math.inf
+    open_extent(run, windows.current)
+
+
+@compiled
+def add_burst(run: Run) -> None:
+    windows = run.windows
+    windows.steps += run.steps
+    include(run, windows.current)
+    windows.outgrown = windows.closed.duration > 0.0 and windows.current.duration > _NEARLY_ALL * run.age
+    windows.on_strobe = run.forcing == 0.0 or (windows.pausing and run.arrived)
+    if windows.on_strobe:
+        windows.pausing = False
+        ask_stop(run, math.inf)
+
+
+@compiled
+def reach_strobe(run: Run) -> bool:
+    """A forced run is judged only at the start of a forcing period. If this is none, stop at the next."""
+    if not (run.windows.on_strobe or run.windows.pausing):
+        run.windows.pausing = True
+        ask_stop(run, (math.floor(run.place.time / run.forcing) + 1.0) * run.forcing - run.place.time)
+    return run.windows.on_strobe
+
+
+@compiled
+def is_window_over(run: Run) -> bool:
+    return (run.windows.steps >= run.windows.next_close or run.windows.outgrown) and reach_strobe(run)
 
 
 @compiled
 def close_window(run: Run) -> None:
-    n, window, closed = run.equations.states, run.window, run.closed
-    close_extent(run, window)
-    amplitude, run.widest = 0.0, 0
+    n, windows = run.equations.states, run.windows
+    current, closed, scale = windows.current, windows.closed, windows.scale
+    close_extent(run, current)
+    amplitude, windows.widest = 0.0, 0
     for i in range(n):
-        run.fading[i] = run.equations.population[i] and (
+        windows.fading[i] = run.equations.population[i] and (
             is_absent(run, i)
-            or run.phantom[i]
-            or window.high[i] < min(closed.high[i] - 0.1, math.log(run.size[i]) + _FADED)
+            or run.hints.invaders[i]
+            or current.high[i] < min(closed.high[i] - _FALLING, math.log(run.size[i]) + _FADED)
         )
-        run.scale[i] = window.high[i] - window.low[i]
-        oscillates = window.peaks[i] > 0.0 and not run.fading[i]
-        if oscillates and run.scale[i] > amplitude * position_unit(run, i):
-            amplitude, run.widest = run.scale[i] / position_unit(run, i), i
-        closed.low[i], closed.high[i] = window.low[i], window.high[i]
-    closed.duration = window.duration
+        scale[i] = current.high[i] - current.low[i]
+        oscillates = current.peaks[i] > 0.0 and not windows.fading[i]
+        if oscillates and scale[i] > amplitude * position_unit(run, i):
+            amplitude, windows.widest = scale[i] / position_unit(run, i), i
+        closed.low[i], closed.high[i] = current.low[i], current.high[i]
+    closed.duration = current.duration
     # A forced run may settle on a constant, so its own range is no yardstick.
-    least = 0.1 if run.forcing > 0.0 else 0.1 * min(amplitude, 1.0)
+    least = _LEAST_SCALE if run.forcing > 0.0 else _LEAST_SCALE * min(amplitude, 1.0)
     for i in range(n):
-        run.scale[i] = max(run.scale[i], least * position_unit(run, i))
-    run.persistence = amplitude / run.amplitude if run.amplitude > 0.0 else 1.0
-    run.amplitude = amplitude
-    run.oscillations += window.duration / run.forcing if run.forcing > 0.0 else window.peaks[run.widest]
-    run.next_window = run.watched + max(run.watched // 2, _SHORTEST_WINDOW)
-    open_extent(run, window)
+        scale[i] = max(scale[i], least * position_unit(run, i))
+    windows.persistence = amplitude / windows.amplitude if windows.amplitude > 0.0 else 1.0
+    windows.amplitude = amplitude
+    windows.oscillations += oscillations_in(run, current)
+    windows.next_close = windows.steps + max(windows.steps // 2, _SHORTEST_WINDOW)
+    open_extent(run, current)
+
+
+@compiled
+def oscillations_in(run: Run, extent: Extent) -> float:
+    return extent.duration / run.forcing if run.forcing > 0.0 else extent.peaks[run.windows.widest]
+
+
+@compiled
+def is_sustained(run: Run) -> bool:
+    """Whether the last window held an oscillation that is not dying down."""
+    return run.forcing > 0.0 or (
+        run.windows.amplitude > SMALLEST_CYCLE and run.windows.persistence > _SHRINKING
+    )

@@ -1,21 +1,21 @@
-"""Compile a model's rates and derivatives: the only code that differs from one model to the next."""
+"""Compile a model into the struct `Equations`."""
 
 from functools import lru_cache, partial
 
 import numpy as np
 import sympy
-from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import get_cython_function_address
 from sympy.core.relational import Relational
 
 from sweepkit._errors import SweepkitError
 from sweepkit._kernel.generate.expressions import Emitter
 from sweepkit._kernel.generate.lane_rates import write_rates
 from sweepkit._kernel.generate.slopes import Slopes
-from sweepkit._kernel.generate.writing import POINTER, Function, ModelModule
+from sweepkit._kernel.generate.writing import ModelFunction, ModelModule
 from sweepkit._kernel.layout import MAX_CONSTANTS, Equations
-from sweepkit._model.symbolic.system import MAX_STATES, TIME, System
-from sweepkit._native.cache import Compiled, code_generator, entry_points
+from sweepkit._model.symbolic.system import TIME, System
+from sweepkit._native.arrays import CAPACITY
+from sweepkit._native.cache import Compiled, entry_points
+from sweepkit._native.functions import POINTER, assemble
 from sweepkit._native.values import DOUBLE, INT64, Value
 
 _LANE_ENTRIES = {"rates": False, "tangent_rates": True}  # whether each takes the tangents
@@ -26,7 +26,7 @@ _KINKED = (sympy.Abs, sympy.Min, sympy.Max)
 
 def _write_linearise(owner: ModelModule) -> None:
     system = owner.system
-    code = Function(owner, "linearise", [POINTER, POINTER, DOUBLE, POINTER, POINTER], None)
+    code = ModelFunction(owner, "linearise", [POINTER, POINTER, DOUBLE, POINTER, POINTER], None)
     y, constants, time, rates, jacobian = code.function.args
     value = code.emitter(
         [code.load(y, i) for i in range(len(system.states))],
@@ -38,7 +38,7 @@ def _write_linearise(owner: ModelModule) -> None:
     for j, state in enumerate(system.states):
         slope = Slopes(value, {state: code.zero.like(1.0)})
         for i, rate in enumerate(system.rates):
-            code.store(jacobian, i * MAX_STATES + j, slope(rate))
+            code.store(jacobian, i * CAPACITY + j, slope(rate))
     code.builder.ret_void()
 
 
@@ -48,7 +48,7 @@ def _write_prepare(owner: ModelModule) -> None:
             f"The equations combine their parameters in {len(owner.constants)} ways, and the limit "
             f"is {MAX_CONSTANTS}. Write parameters that you do not sweep as numbers."
         )
-    code = Function(owner, "prepare", [POINTER, INT64, POINTER], None)
+    code = ModelFunction(owner, "prepare", [POINTER, INT64, POINTER], None)
     table, first, constants = code.function.args
     parameters = code.at(table, first)
     value = Emitter(code.zero, {s: code.load(parameters, k) for k, s in enumerate(owner.system.parameters)})
@@ -57,7 +57,6 @@ def _write_prepare(owner: ModelModule) -> None:
     code.builder.ret_void()
 
 
-@global_compiler_lock
 def build_library(system: System, name: str) -> Compiled:
     owner = ModelModule(system, name)
     widths = {
@@ -65,12 +64,8 @@ def build_library(system: System, name: str) -> Compiled:
     }
     _write_linearise(owner)
     _write_prepare(owner)
-    library = code_generator().create_library(name)
-    library.enable_object_caching()
-    library.add_ir_module(owner.module)
-    library.finalize()
     symbols = {entry: f"{name}_{entry}" for entry in _ENTRIES}
-    return library, {**symbols, **widths, "constants": len(owner.constants)}
+    return assemble(owner.module), {**symbols, **widths, "constants": len(owner.constants)}
 
 
 @lru_cache(maxsize=256)
@@ -83,7 +78,6 @@ def compile_equations(system: System) -> np.ndarray:
         equations[field] = found[field]
     for entry in _LANE_ENTRIES:
         equations[entry] = found[entry], found[f"{entry}_width"]
-    equations["lapack"] = get_cython_function_address("scipy.linalg.cython_lapack", "dgeev")
     equations["states"] = len(system.states)
     equations["parameters"] = len(system.parameters)
     equations["population"][: len(system.states)] = system.populations

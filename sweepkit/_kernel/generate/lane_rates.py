@@ -7,9 +7,10 @@ import sympy
 from llvmlite import ir
 
 from sweepkit._kernel.generate.slopes import Slopes
-from sweepkit._kernel.generate.writing import Change, Function, ModelModule
+from sweepkit._kernel.generate.writing import ModelFunction, ModelModule
 from sweepkit._kernel.layout import POINT, SLOTS, Bank, StateLanes
 from sweepkit._model.symbolic.system import TIME, System
+from sweepkit._native.functions import Change
 from sweepkit._native.memory import BYTES
 from sweepkit._native.values import DOUBLE, INT64, Value, spread_to, where
 from sweepkit._native.width import LANES, REGISTER_LANES
@@ -46,7 +47,7 @@ def _state_offset(i: int, name: str) -> int:
     return _offset("state") + i * StateLanes.dtype.itemsize + StateLanes.fields[name][1]
 
 
-class _BankFunction(Function):
+class _BankFunction(ModelFunction):
     """The code behind a `LaneFunction`. Offsets and distances are in bytes."""
 
     def __init__(self, owner: ModelModule, name: str, width: int) -> None:
@@ -65,7 +66,7 @@ class _BankFunction(Function):
         value.share_work(system.rates)
         self._finish(state_rows, list(map(value, system.rates)), y, y)
         if with_tangents:
-            with self.count_to(self._load(_offset("vectors"), INT64)) as j:
+            with self.count_to(self._load(_offset("tangents"), INT64)) as j:
                 rows = self._moved(state_rows, builder.mul(j, INT64(len(y) * _ROW_BYTES)))
                 tangent = self._point(rows)
                 slope = Slopes(value, dict(zip(system.states, tangent, strict=True)))

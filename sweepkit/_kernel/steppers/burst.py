@@ -125,7 +125,7 @@ def _turn(bank: Bank, lanes: Mask) -> None:
 
 @compiled
 def _commit(bank: Bank, accepted: Mask, step: Lanes) -> None:
-    if bank.vectors:  # a run is only ever measured with tangents
+    if bank.tangents:  # a run is only ever measured with tangents
         _add_areas(bank, accepted, step)
     for i in range(bank.states):
         row, state = bank.work[i], bank.state[i]

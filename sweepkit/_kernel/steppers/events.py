@@ -12,6 +12,8 @@ _SHORT_BY = 0.0003  # so little that the next step, up to 5 times as long, cross
 _RIPPLE = 1e-7  # a smaller relative rise or fall is numerical noise
 
 Cubic = tuple[float, float, float, float]
+_ROOT_ITERATIONS = 20  # enough for bisection alone
+_LAST_CORRECTION = 1e-4  # of a step; Newton's method leaves about its square
 
 
 @compiled
@@ -42,11 +44,11 @@ def _root(cubic: Cubic) -> float:
     """Where a cubic that changes sign over the step does so: Newton's method, kept in a bracket."""
     start, low, high = _value(cubic, 0.0), 0.0, 1.0
     fraction = start / (start - _value(cubic, 1.0))
-    for _ in range(20):
+    for _ in range(_ROOT_ITERATIONS):
         value = _value(cubic, fraction)
         low, high = (fraction, high) if value * start > 0.0 else (low, fraction)
         correction = value / _value(_derivative(cubic), fraction)
-        if abs(correction) < 1e-4:
+        if abs(correction) < _LAST_CORRECTION:
             return min(max(fraction - correction, 0.0), 1.0)
         fraction = fraction - correction if low < fraction - correction < high else 0.5 * (low + high)
     return fraction

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sweepkit._kernel.layout import CURRENT, END_RATE, POINT, Bank
+from sweepkit._kernel.layout import CURRENT, END_RATE, POINT, STAGES, Bank
 from sweepkit._kernel.rates import error_weight, evaluate
-from sweepkit._kernel.steppers.tableau import ERROR_3, ERROR_5, NODES, STAGES, WEIGHTS
+from sweepkit._kernel.steppers.tableau import ERROR_3, ERROR_5, NODES, WEIGHTS
 from sweepkit._native.compiler import compiled
 from sweepkit._native.lanes import Lanes, spread, weighted_sum
 
@@ -19,6 +19,8 @@ _SUMS = np.vstack([WEIGHTS[1:], ERROR_5, WEIGHTS[STAGES] - ERROR_3])
 _UNIT_5, _UNIT_3 = _SUMS[-2:, 0]
 RELATIVE_WEIGHTS = _SUMS / _SUMS[:, :1]
 *_SLOPES, _error_5, _slope_3 = (weighted_sum(RELATIVE_WEIGHTS, line) for line in range(STAGES + 2))
+
+_THIRD_ORDER_SHARE = 0.01  # Hairer's blend of the two error estimates
 
 
 def _up_to_point(stage: int) -> Callable[[Bank], None]:
@@ -53,7 +55,7 @@ def explicit_trial(bank: Bank) -> Lanes:
     """Leaves the step's end in POINT and its rate in END_RATE. Returns the squared error, 1 at tolerance."""
     _up_to_end(bank)
     error = _state_error(bank)
-    if bank.vectors:
+    if bank.tangents:
         error += _tangent_error(bank)
     evaluate(bank, END_RATE, 1.0)  # last, so that it runs while the step's verdict is worked out
     return error
@@ -69,7 +71,7 @@ def _state_error(bank: Bank) -> Lanes:
         error_3 = weight * (row[POINT, ...] - row[CURRENT, ...] - step_3 * _slope_3(row, weights))
         fifth += error_5 * error_5
         third += error_3 * error_3
-    return fifth * bank.error_scale[...] * (fifth / (fifth + 1e-300 + 0.01 * third))
+    return fifth * bank.error_scale[...] * (fifth / (fifth + 1e-300 + _THIRD_ORDER_SHARE * third))
 
 
 @compiled
@@ -78,7 +80,7 @@ def _tangent_error(bank: Bank) -> Lanes:
     errors = sizes = spread(0.0)
     for i in range(bank.states):
         weight = error_weight(bank, i)
-        for j in range(bank.vectors):
+        for j in range(bank.tangents):
             row = bank.work[(j + 1) * bank.states + i]
             error, size = step * weight * _error_5(row, weights), weight * row[CURRENT, ...]
             errors += error * error

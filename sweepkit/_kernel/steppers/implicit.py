@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from sweepkit._kernel.layout import CURRENT, END_RATE, POINT, Bank, new_matrix, new_vector
+from sweepkit._kernel.layout import CURRENT, END_RATE, POINT, Bank
 from sweepkit._kernel.rates import error_weight, evaluate
+from sweepkit._native.arrays import new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.lanes import Lanes, spread
 from sweepkit._native.memory import call
@@ -80,7 +81,7 @@ def _euler(bank: Bank, substeps: int) -> None:
         fresh = k > 0 or bank.equations.timed
         if fresh:  # time at the substep's end, or a fast state would lag behind its forcing
             evaluate(bank, _RATE, (k + 1) * share)
-        for j in range(bank.vectors + 1):
+        for j in range(bank.tangents + 1):
             _solve(bank, j * bank.states, _RATE if fresh else 0)
         for r in range(bank.rows):
             row = bank.work[r]

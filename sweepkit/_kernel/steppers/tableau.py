@@ -2,7 +2,7 @@
 
 import numpy as np
 
-STAGES = 12
+from sweepkit._kernel.layout import STAGES
 
 # fmt: off
 _ROWS = [

@@ -6,9 +6,10 @@ pass starts from the far end of that swing, and the return map must still be lin
 
 import math
 
-from sweepkit._kernel.layout import Vector, new_vector
+from sweepkit._native.arrays import Vector, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import modulus, norm
+from sweepkit._verdict.cycles.attempt import Attempt
 from sweepkit._verdict.cycles.floquet import ReturnMap
 from sweepkit._verdict.run import Run
 
@@ -18,7 +19,7 @@ _MOST_BEND = 0.1
 
 
 @compiled
-def find_swing(run: Run, returned: ReturnMap, farthest: Vector) -> float:
+def find_swing(run: Run, attempt: Attempt, returned: ReturnMap, farthest: Vector) -> float:
     """Where the linear return map takes the run, at its farthest from the cycle. 0 if it does not swing."""
     m, passes, found = returned.count, 0.0, returned.multipliers
     for k in range(m):
@@ -26,7 +27,7 @@ def find_swing(run: Run, returned: ReturnMap, farthest: Vector) -> float:
             passes = max(passes, math.pi / math.atan2(found.imag[k], abs(found.real[k])))
     offset, following, size = new_vector(), new_vector(), 0.0
     for a in range(m):
-        offset[a] = run.shot.offset[a]
+        offset[a] = attempt.offset[a]
     for _ in range(math.ceil(min(passes, _LONGEST_SWING))):
         if norm(offset, m) > size:
             size = norm(offset, m)
@@ -41,9 +42,9 @@ def find_swing(run: Run, returned: ReturnMap, farthest: Vector) -> float:
 
 
 @compiled
-def leads_back(run: Run, returned: ReturnMap, correction: Vector) -> bool:
-    """Whether one Newton step returns from the swing's far end, which is `shot.offset`, to the cycle."""
+def leads_back(run: Run, attempt: Attempt, returned: ReturnMap, correction: Vector) -> bool:
+    """Whether one Newton step returns from the swing's far end, which is `attempt.offset`, to the cycle."""
     miss = 0.0
     for a in range(returned.count):
-        miss = max(miss, abs(run.shot.offset[a] + correction[a]))
-    return miss < _MOST_BEND * norm(run.shot.offset, returned.count)
+        miss = max(miss, abs(attempt.offset[a] + correction[a]))
+    return miss < _MOST_BEND * norm(attempt.offset, returned.count)

@@ -2,13 +2,16 @@
 
 import math
 
-from sweepkit._kernel.layout import Indices, Matrix, Vector, new_vector
 from sweepkit._kernel.rates import position
+from sweepkit._native.arrays import Indices, Matrix, Vector, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import Eigenvalues, eigenvalues, factor, modulus, new_factors, norm, solve
 from sweepkit._native.memory import Struct, on_stack
+from sweepkit._verdict.cycles.attempt import Attempt
 from sweepkit._verdict.cycles.recurrence import stretch
 from sweepkit._verdict.run import Run
+
+_UNSOLVED = 1e-6  # of the range; a larger miss along a neutral direction cannot be corrected
 
 
 class ReturnMap(Struct):
@@ -29,26 +32,26 @@ new_return_map = on_stack(ReturnMap)
 
 
 @compiled
-def linearise_return(run: Run, returned: ReturnMap) -> None:
-    shot, flow = run.shot, new_vector()
+def linearise_return(run: Run, attempt: Attempt, returned: ReturnMap) -> None:
+    flow = new_vector()
     m = 0
     for i in range(run.equations.states):
-        if not shot.lost[i]:
+        if not attempt.lost[i]:
             returned.index[m] = i
             m += 1
     returned.count = m
     for a in range(m):
         i = returned.index[a]
-        returned.gap[a] = (position(run, i) - shot.start[i]) / run.scale[i]
+        returned.gap[a] = (position(run, i) - attempt.start[i]) / run.windows.scale[i]
         returned.lag[a] = 0.0
         flow[a] = run.rate[i] / stretch(run, i)
         for b in range(m):
             returned.slope[a, b] = run.tangent[returned.index[b], i] / stretch(run, i)
     returned.delay = 0.0
     if run.forcing == 0.0:
-        _project_on_section(run, returned, flow)
+        _project_on_section(run, attempt, returned, flow)
     returned.miss = norm(returned.gap, m)
-    eigenvalues(run.equations, returned.slope, m, returned.multipliers)
+    eigenvalues(returned.slope, m, returned.multipliers)
     returned.radius = 0.0
     for k in range(m):
         size = modulus(returned.multipliers, k)
@@ -56,12 +59,12 @@ def linearise_return(run: Run, returned: ReturnMap) -> None:
 
 
 @compiled
-def _project_on_section(run: Run, returned: ReturnMap, flow: Vector) -> None:
+def _project_on_section(run: Run, attempt: Attempt, returned: ReturnMap, flow: Vector) -> None:
     m, across = returned.count, 0.0
     for a in range(m):
-        across += run.shot.normal[returned.index[a]] * flow[a]
+        across += attempt.normal[returned.index[a]] * flow[a]
     for a in range(m):
-        weight = run.shot.normal[returned.index[a]] / across
+        weight = attempt.normal[returned.index[a]] / across
         returned.delay -= weight * returned.gap[a]
         for b in range(m):
             returned.lag[b] -= weight * returned.slope[a, b]
@@ -84,6 +87,6 @@ def newton_correction(run: Run, returned: ReturnMap, in_densities: bool, correct
         for b in range(returned.count):
             lu.entries[a, b] = (1.0 if a == b else 0.0) - returned.slope[a, b]
         if in_densities and run.equations.population[i]:
-            lu.entries[a, a] -= returned.gap[a] * run.scale[i]
+            lu.entries[a, a] -= returned.gap[a] * run.windows.scale[i]
     factor(lu, returned.count)
-    return math.inf if solve(lu, correction) > 1e-6 else norm(correction, returned.count)
+    return math.inf if solve(lu, correction) > _UNSOLVED else norm(correction, returned.count)

@@ -3,61 +3,73 @@
 import math
 
 from sweepkit._kernel.dormancy import multiply
-from sweepkit._kernel.layout import new_flags, new_vector
 from sweepkit._kernel.rates import is_absent, position
+from sweepkit._native.arrays import new_flags, new_vector
 from sweepkit._native.compiler import compiled
+from sweepkit._verdict.absence import are_fed
+from sweepkit._verdict.cycles.attempt import FAILED, FOUND, UNDER_WAY, Attempt
 from sweepkit._verdict.cycles.closure import REACH
 from sweepkit._verdict.cycles.floquet import ReturnMap, newton_correction
-from sweepkit._verdict.rest.invasion import are_fed
-from sweepkit._verdict.run import FAILED, FOUND, UNDER_WAY, Run
+from sweepkit._verdict.run import Run
 
-_THINNING = 1e-12
-_POWER_LAW_THINNING = 1e-4  # rare enough to tell the sign, common enough to change in a double
+_RAREFYING = 1e-12  # the factor that makes a species too rare to affect any other
+_POWER_LAW_RAREFYING = 1e-4  # rare enough to tell the sign, common enough to change in a double
+_LEAVING = 0.3  # of its density; a dying species' correction is about all of it
+_STAYING = 0.5 * REACH  # the others' corrections must be smaller than this
+_INVADER_PASSES = 3  # for the ratios within an invading group to settle
+_VANISHED = 1e-9  # of the run's own decline; a power law leaves no more when rare
+_ROUNDING = 1e-13  # in a logarithm
+_ALIKE = 2.0  # an exponential decline is the same when rare, within this factor
+SLOWED = 0.01  # and a power law's falls below this share
 
 
 @compiled
-def drop_slow_species(run: Run, returned: ReturnMap) -> bool:
+def drop_slow_species(run: Run, attempt: Attempt, returned: ReturnMap) -> bool:
     """Count as lost, to be tested, a species that is far from gone but that Newton sends toward 0."""
     correction, leaving, any_leaving = new_vector(), new_flags(), False
     newton_correction(run, returned, True, correction)
     for a in range(returned.count):
         i = returned.index[a]
         leaving[a] = (
-            run.equations.population[i] and returned.gap[a] < 0.0 and correction[a] * run.scale[i] < -0.3
+            run.equations.population[i]
+            and returned.gap[a] < 0.0
+            and correction[a] * run.windows.scale[i] < -_LEAVING
         )
         any_leaving |= leaving[a]
-        if not (leaving[a] or abs(correction[a]) < 0.5 * REACH):
+        if not (leaving[a] or abs(correction[a]) < _STAYING):
             return False
     for a in range(returned.count):
-        run.shot.lost[returned.index[a]] = leaving[a]
+        attempt.lost[returned.index[a]] = leaving[a]
     return any_leaving
 
 
 @compiled
-def check_lost(run: Run) -> int:
+def check_lost(run: Run, attempt: Attempt) -> int:
     """Whether the lost species decline on the cycle when rare, as they did in the run itself."""
-    shot, outcome, algebraic = run.shot, FOUND, False
-    if are_fed(run, run.place.y, shot.lost):
+    outcome, algebraic = FOUND, False
+    if are_fed(run, run.place.y, attempt.lost):
         return FAILED
     for i in range(run.equations.states):
-        if not shot.lost[i] or is_absent(run, i):
+        if not attempt.lost[i] or is_absent(run, i):
             continue
-        own, decline = shot.own_decline[i] * shot.elapsed, position(run, i) - shot.start[i]
-        if math.isnan(own):  # a phantom, which needs a pass or two to settle
-            outcome = UNDER_WAY if shot.passes < 3 else outcome
-        elif not shot.thinned:
+        own, decline = attempt.own_decline[i] * attempt.elapsed, position(run, i) - attempt.start[i]
+        if math.isnan(own):  # an invader, which needs a pass or two to settle
+            outcome = UNDER_WAY if attempt.passes < _INVADER_PASSES else outcome
+        elif not attempt.made_rare:
             if not decline < 0.0:
                 return FAILED
-            shot.own_decline[i] = decline / shot.elapsed
-            multiply(run, i, _THINNING if run.place.leader[i] < 0 else 1.0)
+            attempt.own_decline[i] = decline / attempt.elapsed
+            multiply(run, i, _RAREFYING if run.place.leader[i] < 0 else 1.0)
             outcome = UNDER_WAY
-        elif run.turns.high[i] > math.log(_POWER_LAW_THINNING * run.size[i]):
+        elif run.turns.high[i] > math.log(_POWER_LAW_RAREFYING * run.size[i]):
             return FAILED  # it comes back within the pass
-        elif abs(decline) < -1e-9 * own + 1e-13 and not shot.algebraic:
-            multiply(run, i, _POWER_LAW_THINNING / _THINNING)
+        elif abs(decline) < -_VANISHED * own + _ROUNDING and not attempt.algebraic:
+            multiply(run, i, _POWER_LAW_RAREFYING / _RAREFYING)
             algebraic, outcome = True, UNDER_WAY
-        elif not (0.5 < own / decline < 2.0 or (shot.algebraic and 0.01 * own < decline < 0.0)):
+        elif not (
+            1.0 / _ALIKE < own / decline < _ALIKE or (attempt.algebraic and SLOWED * own < decline < 0.0)
+        ):
             return FAILED
-    shot.thinned = True
-    shot.algebraic |= algebraic
+    attempt.made_rare = True
+    attempt.algebraic |= algebraic
     return outcome

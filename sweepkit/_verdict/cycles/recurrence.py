@@ -3,21 +3,36 @@
 import math
 
 from sweepkit._kernel.dormancy import may_be_dormant
-from sweepkit._kernel.layout import Flags, Vector, new_matrix, new_vector
 from sweepkit._kernel.rates import linearise, position
+from sweepkit._native.arrays import Flags, Vector, new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import norm
+from sweepkit._native.memory import Struct
 from sweepkit._verdict.run import Run
 
 NEAR_RETURN = 0.05  # of the oscillation's range
 _INTERPOLATION_ERROR = 3e-4  # returns closer than this cannot be told apart
 _CLEARLY_CLOSER = 0.3
+_LEAST_RETURNS = 3  # fewer can be chance
+
+
+class Recurrence(Struct):
+    """The closest return so far to the point where the window began."""
+
+    searching: bool
+    elapsed: float
+    crossings: int
+    distance: float
+    period: float
+    crossings_in_period: int
+    exact_returns: int  # as far as interpolation can tell
+    anchor: Vector
 
 
 @compiled
 def stretch(run: Run, i: int) -> float:
     """The change in y[i] that is 100% of its oscillation, to first order."""
-    return run.scale[i] * run.place.y[i] if run.equations.population[i] else run.scale[i]
+    return run.windows.scale[i] * run.place.y[i] if run.equations.population[i] else run.windows.scale[i]
 
 
 @compiled
@@ -41,8 +56,8 @@ def set_plane(run: Run, direction: Vector) -> None:
 
 
 @compiled
-def set_anchor(run: Run, searching: bool) -> None:
-    search, direction = run.recurrence, new_vector()
+def set_anchor(run: Run, search: Recurrence, searching: bool) -> None:
+    direction = new_vector()
     search.searching = searching
     search.elapsed, search.crossings, search.distance = 0.0, 0, math.inf
     search.exact_returns = 0
@@ -53,19 +68,19 @@ def set_anchor(run: Run, searching: bool) -> None:
         run.section.period = run.forcing
         run.section.next_strobe = run.place.time + run.forcing
     elif searching:
-        flow_direction(run, run.fading, direction)
+        flow_direction(run, run.windows.fading, direction)
     set_plane(run, direction)
 
 
 @compiled
-def note_returns(run: Run) -> None:
-    search, section = run.recurrence, run.section
+def note_returns(run: Run, search: Recurrence) -> None:
+    section = run.section
     for k in range(section.crossings):
         search.crossings += 1
         distance = _INTERPOLATION_ERROR
         for i in range(run.equations.states):
-            if not run.fading[i]:
-                distance = max(distance, abs(section.points[k, i] - search.anchor[i]) / run.scale[i])
+            if not run.windows.fading[i]:
+                distance = max(distance, abs(section.points[k, i] - search.anchor[i]) / run.windows.scale[i])
         search.exact_returns += distance == _INTERPOLATION_ERROR
         if distance < _CLEARLY_CLOSER * search.distance:
             search.distance = distance
@@ -75,7 +90,8 @@ def note_returns(run: Run) -> None:
 
 
 @compiled
-def is_repeating(run: Run) -> bool:
+def is_repeating(search: Recurrence) -> bool:
     """Whether the run kept returning to its anchor, once a period, all through the window."""
-    search = run.recurrence
-    return search.exact_returns >= 3 and search.exact_returns + 2 > search.elapsed / search.period
+    return (
+        search.exact_returns >= _LEAST_RETURNS and search.exact_returns + 2 > search.elapsed / search.period
+    )

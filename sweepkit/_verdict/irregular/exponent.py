@@ -2,19 +2,41 @@
 
 import math
 
-from sweepkit._kernel.dormancy import add_phantoms, multiply
-from sweepkit._kernel.layout import Flags, new_flags, new_vector
+from sweepkit._kernel.dormancy import add_invaders, multiply
 from sweepkit._kernel.rates import is_absent, true_value, unit, value_at
+from sweepkit._kernel.request import ask_tangents, ask_tolerance, set_tangent
+from sweepkit._native.arrays import Flags, Indices, new_flags, new_vector
 from sweepkit._native.compiler import compiled
+from sweepkit._native.memory import Struct
+from sweepkit._verdict.absence import are_fed
+from sweepkit._verdict.irregular.batches import (
+    BATCHES,
+    FIRST,
+    MIDDLE,
+    USED,
+    Batches,
+    bounds_of,
+    duration_of,
+    growth_rate,
+    merge_batches,
+    open_batch,
+    restart_batches,
+    trend_of,
+)
+from sweepkit._verdict.irregular.spectrum import STRETCHES_PER_VERDICT
 from sweepkit._verdict.regimes import Reason, Regime
-from sweepkit._verdict.report import report, report_lost, report_survivor
-from sweepkit._verdict.rest.invasion import are_fed
-from sweepkit._verdict.run import BATCHES, Job, Run
-from sweepkit._verdict.windows import close_extent, include, open_extent, position_unit
-
-_FIRST = BATCHES // 8  # earlier batches are left to the transient
-_USED = BATCHES - _FIRST
-_MIDDLE = _FIRST + _USED // 2
+from sweepkit._verdict.report import conclude, report, report_lost, report_survivor
+from sweepkit._verdict.rule import Rule
+from sweepkit._verdict.run import Run
+from sweepkit._verdict.windows import (
+    SMALLEST_CYCLE,
+    close_extent,
+    include,
+    is_sustained,
+    oscillations_in,
+    position_unit,
+    reach_strobe,
+)
 
 _STANDARD_ERRORS = 5.0
 _LEAST_GROWTH = 25.0  # e-folds; shear on a torus gives only the logarithm of the time
@@ -27,106 +49,170 @@ _LEAST_RANGE = 1e-4  # relative; smaller motion may be rounding error on a line 
 
 _STEADY, _LOST, _DRIFTING, _GONE_TOO_LATE = range(4)
 _NOT_PROBED, _PROBED, _RECOVERS = range(3)
+_STILL_GROWING = 0.25  # of the exponent, in the last batches; with less, a transient may have ended
+_LOOSER = 100.0  # times the tolerance, once only statistics remain
+_FALL_ERRORS = 3.0  # standard errors of a random walk, by which a lost species' peaks must fall
+_RARE = 4.0  # e-folds below its size, from where a falling species is probed
+_CRASH = 5.0  # e-folds within the batches, after which they describe two different attractors
+_LEAST_TREND = 0.02  # e-folds between the halves; less is no drift, however steady the batches
+_PEAK_WOBBLES = 1.5  # nor is a change in the peaks within this many times their scatter
+_TROUGH_WOBBLES = 2.0  # or in the troughs, which have longer tails
+_ALGEBRAIC = 0.01  # e-folds; a probed species that falls by less has an invasion rate of 0
+_STEADY_RANGE = 0.01  # the change in a torus's range from one half to the other
+_SHEAR = 1.5  # e-folds between the halves; growth in proportion to time gives less than 1
+_OSCILLATIONS_BEFORE_TANGENT = 50  # most cycles close before this, and never pay for it
+
+
+class Exponent(Struct):
+    measuring: bool
+    total_growth: float
+    probed: Indices
+    batches: Batches
 
 
 @compiled
-def start_exponent(job: Job, run: Run) -> None:
-    phantom = new_flags()
-    add_phantoms(run, phantom)
+def _begin(run: Run, exponent: Exponent) -> None:
+    exponent.measuring, exponent.total_growth = False, 0.0
+    run.hints.obstacle = Reason.STILL_SETTLING.value
     for i in range(run.equations.states):
-        run.phantom[i] = phantom[i] and not is_absent(run, i)
-        run.exponent.probed[i] = _NOT_PROBED
-    run.exponent.measuring = True
-    run.exponent.batch_length = job.batch_length
-    _restart(run)
-    run.vectors = 1
+        run.hints.invaders[i] = False
+
+
+@compiled
+def _restart(run: Run, exponent: Exponent) -> None:
+    run.hints.window_growth = 0.0
+
+
+@compiled
+def _after_burst(run: Run, exponent: Exponent) -> None:
+    if exponent.measuring and _measure(run, exponent) and reach_strobe(run):
+        _judge(run, exponent)
+
+
+@compiled
+def _after_window(run: Run, exponent: Exponent) -> None:
+    if not run.hints.window_growth > 0.0:  # the chaos that loosened it is over
+        ask_tolerance(run, run.job.tolerance)
+    run.hints.window_growth = 0.0
+    if (
+        not exponent.measuring
+        and run.windows.oscillations > _OSCILLATIONS_BEFORE_TANGENT
+        and is_sustained(run)
+    ):
+        _start(run, exponent)
+
+
+@compiled
+def _start(run: Run, exponent: Exponent) -> None:
+    invaders = new_flags()
+    add_invaders(run, invaders)
+    for i in range(run.equations.states):
+        run.hints.invaders[i] = invaders[i] and not is_absent(run, i)
+        exponent.probed[i] = _NOT_PROBED
+    exponent.measuring = True
+    exponent.batches.length = run.job.batch_length
+    restart_batches(run, exponent.batches)
+    ask_tangents(run, 1)
+    tangent = new_vector()
     for i in range(run.equations.states):  # a direction that no symmetry of the model is likely to share
-        run.tangent[0, i] = 0.0 if run.phantom[i] else unit(run, i) * math.cos(1.0 + 2.0 * i)
+        tangent[i] = 0.0 if run.hints.invaders[i] else unit(run, i) * math.cos(1.0 + 2.0 * i)
+    set_tangent(run, 0, tangent)
     _normalise(run)
 
 
 @compiled
-def measure_exponent(job: Job, run: Run) -> bool:
-    """Add the last burst. True when the batches are full; `judge_exponent` must then follow."""
-    exponent = run.exponent
-    if exponent.batches == BATCHES:
+def _measure(run: Run, exponent: Exponent) -> bool:
+    """Add the last burst. True when the batches are full."""
+    if exponent.batches.count == BATCHES:
         _normalise(run)
         return True
-    extent = exponent.extent[exponent.batches]
+    extent = exponent.batches.extent[exponent.batches.count]
     growth = _normalise(run)
-    exponent.growth[exponent.batches] += growth
-    run.window_growth += growth
+    exponent.batches.growth[exponent.batches.count] += growth
+    run.hints.window_growth += growth
     include(run, extent)
-    oscillations = extent.duration / run.forcing if run.forcing > 0.0 else extent.peaks[run.widest]
-    if oscillations >= exponent.batch_length:
+    if oscillations_in(run, extent) >= exponent.batches.length:
         close_extent(run, extent)
-        _choose_tolerance(job, run, exponent.growth[exponent.batches])
-        exponent.batches += 1
-        if exponent.batches == BATCHES:
+        _choose_tolerance(run, exponent, exponent.batches.growth[exponent.batches.count])
+        exponent.batches.count += 1
+        if exponent.batches.count == BATCHES:
             return True
-        _open_batch(run)
+        open_batch(run, exponent.batches)
     return False
 
 
 @compiled
-def judge_exponent(job: Job, run: Run) -> bool:
-    """Report chaos or a torus and return True, or else go on with batches twice as long."""
-    exponent, lost = run.exponent, new_flags()
+def _judge(run: Run, exponent: Exponent) -> None:
+    """Report chaos or a torus, or else go on with batches twice as long."""
+    lost = new_flags()
     drifting = restart = False
     dimensions = run.equations.states
     for i in range(run.equations.states):
-        fate = _fate(run, i) if run.equations.population[i] else _STEADY
+        fate = _fate(run, exponent, i) if run.equations.population[i] else _STEADY
         lost[i] = fate == _LOST
         dimensions -= lost[i]
         drifting |= fate == _DRIFTING
         restart |= fate == _GONE_TOO_LATE
     drifting |= are_fed(run, run.place.y, lost)
-    exponent.obstacle = Reason.SPECIES_DRIFTING.value if drifting or restart else Reason.WEAK_EXPONENT.value
+    run.hints.obstacle = Reason.SPECIES_DRIFTING.value if drifting or restart else Reason.WEAK_EXPONENT.value
     if restart:
-        _restart(run)
-        return False
+        restart_batches(run, exponent.batches)
+        return
 
-    duration, rate = _duration(run, _FIRST, BATCHES), _rate(run, _FIRST, BATCHES)
+    duration, rate = (
+        duration_of(exponent.batches, FIRST, BATCHES),
+        growth_rate(exponent.batches, FIRST, BATCHES),
+    )
     scatter = 0.0
-    for k in range(_FIRST, BATCHES):
-        scatter += (exponent.growth[k] - rate * exponent.extent[k].duration) ** 2
-    error = math.sqrt(scatter * _USED / (_USED - 1)) / duration
-    still_growing = _rate(run, BATCHES - _FIRST, BATCHES) > 0.25 * rate
+    for k in range(FIRST, BATCHES):
+        scatter += (exponent.batches.growth[k] - rate * exponent.batches.extent[k].duration) ** 2
+    error = math.sqrt(scatter * USED / (USED - 1)) / duration
+    still_growing = growth_rate(exponent.batches, BATCHES - FIRST, BATCHES) > _STILL_GROWING * rate
     chaotic = rate > max(_STANDARD_ERRORS * error, _LEAST_GROWTH / duration) and still_growing
-    long_enough = exponent.batch_length >= _TORUS_LENGTH * job.batch_length
+    long_enough = exponent.batches.length >= _TORUS_LENGTH * run.job.batch_length
     planar = dimensions <= 2 and run.forcing == 0.0  # no chaos and no torus fits in a plane
-    noise = planar or min(run.amplitude, _widest_range(run, lost)) < _LEAST_RANGE
-    if drifting or noise or not (chaotic or (long_enough and _is_torus(run, lost))):
-        _merge_batches(run)
-        return False
+    noise = planar or min(run.windows.amplitude, _widest_range(run, exponent, lost)) < _LEAST_RANGE
+    if drifting or noise or not (chaotic or (long_enough and _is_torus(run, exponent, lost))):
+        merge_batches(run, exponent.batches)
+        return
 
     # On a torus the estimate is biased by a bounded growth over the whole duration.
     error = error if chaotic else max(error, abs(rate))
-    report(job, run, Regime.CHAOTIC.value if chaotic else Regime.QUASIPERIODIC.value, rate, error)
+    report(run, Regime.CHAOTIC.value if chaotic else Regime.QUASIPERIODIC.value, rate, error)
     for i in range(run.equations.states):
         if lost[i]:
-            report_lost(job, run, i, _invasion_rate(run, i))
+            report_lost(run, i, _invasion_rate(run, exponent, i))
         else:
-            low, high = _bounds(run, i, _FIRST, BATCHES)
+            low, high = bounds_of(exponent.batches, i, FIRST, BATCHES)
             area = 0.0
-            for k in range(_FIRST, BATCHES):
-                area += exponent.extent[k].area[i]
+            for k in range(FIRST, BATCHES):
+                area += exponent.batches.extent[k].area[i]
             low, high = value_at(run, i, low), value_at(run, i, high)
-            report_survivor(job, run, i, true_value(run, i), low, high, area / duration)
-    run.spectrum.duration = duration
-    return True
+            report_survivor(run, i, true_value(run, i), low, high, area / duration)
+    attractor = run.attractor
+    attractor.duration, attractor.stiff, attractor.resolved = (
+        duration / STRETCHES_PER_VERDICT,
+        run.place.implicit,
+        0,
+    )
+    conclude(run)
 
 
 @compiled
-def _choose_tolerance(job: Job, run: Run, batch_growth: float) -> None:
+def _choose_tolerance(run: Run, exponent: Exponent, batch_growth: float) -> None:
     """After enough growth no tolerance follows the true path, and a looser one gives the same statistics.
 
     That holds only for brisk growth. Beside a periodic window, looser steps can hold the run in the window.
     """
-    run.total_growth += batch_growth
-    stretching = batch_growth > _STRETCHING * run.exponent.batch_length
-    forgotten = run.total_growth > -math.log(job.tolerance) and stretching
-    run.tolerance = max(job.tolerance, min(100.0 * job.tolerance, _LOOSEST)) if forgotten else job.tolerance
+    exponent.total_growth += batch_growth
+    stretching = batch_growth > _STRETCHING * exponent.batches.length
+    forgotten = exponent.total_growth > -math.log(run.job.tolerance) and stretching
+    ask_tolerance(
+        run,
+        max(run.job.tolerance, min(_LOOSER * run.job.tolerance, _LOOSEST))
+        if forgotten
+        else run.job.tolerance,
+    )
 
 
 @compiled
@@ -136,109 +222,61 @@ def _normalise(run: Run) -> float:
     The part along the flow goes first. It never grows in the long run, but a relaxation jump would magnify it
     until its rounding error did.
     """
-    n, weight = run.equations.states, new_vector()
+    n, weight, tangent = run.equations.states, new_vector(), new_vector()
     along = speed = total = 0.0
     for i in range(n):
-        weight[i] = 0.0 if is_absent(run, i) or run.phantom[i] else 1.0 / unit(run, i)
+        weight[i] = 0.0 if is_absent(run, i) or run.hints.invaders[i] else 1.0 / unit(run, i)
         along += (run.tangent[0, i] * weight[i]) * (run.rate[i] * weight[i])
         speed += (run.rate[i] * weight[i]) ** 2
     for i in range(n):
+        tangent[i] = run.tangent[0, i]
         if run.forcing == 0.0 and speed > 0.0:
-            run.tangent[0, i] -= run.rate[i] * (along / speed)
-        total += (run.tangent[0, i] * weight[i]) ** 2
+            tangent[i] -= run.rate[i] * (along / speed)
+        total += (tangent[i] * weight[i]) ** 2
     per_length = 1.0 / math.sqrt(total + 1e-300)
     for i in range(run.equations.states):
-        run.tangent[0, i] *= 0.0 if run.phantom[i] else per_length
+        tangent[i] *= 0.0 if run.hints.invaders[i] else per_length
+    set_tangent(run, 0, tangent)
     return -math.log(per_length)
 
 
 @compiled
-def _open_batch(run: Run) -> None:
-    run.exponent.growth[run.exponent.batches] = 0.0
-    open_extent(run, run.exponent.extent[run.exponent.batches])
-
-
-@compiled
-def _restart(run: Run) -> None:
-    run.exponent.batches = 0
-    _open_batch(run)
-
-
-@compiled
-def _merge_batches(run: Run) -> None:
-    exponent = run.exponent
-    exponent.batches = BATCHES // 2
-    exponent.batch_length *= 2.0
-    for k in range(exponent.batches):
-        first, second, merged = exponent.extent[2 * k], exponent.extent[2 * k + 1], exponent.extent[k]
-        exponent.growth[k] = exponent.growth[2 * k] + exponent.growth[2 * k + 1]
-        merged.duration = first.duration + second.duration
-        for i in range(run.equations.states):
-            merged.low[i], merged.high[i] = (
-                min(first.low[i], second.low[i]),
-                max(first.high[i], second.high[i]),
-            )
-            merged.area[i] = first.area[i] + second.area[i]
-    _open_batch(run)
-
-
-@compiled
-def _duration(run: Run, start: int, stop: int) -> float:
-    total = 0.0
-    for k in range(start, stop):
-        total += run.exponent.extent[k].duration
-    return total
-
-
-@compiled
-def _rate(run: Run, start: int, stop: int) -> float:
-    total = 0.0
-    for k in range(start, stop):
-        total += run.exponent.growth[k]
-    return total / _duration(run, start, stop)
-
-
-@compiled
-def _bounds(run: Run, i: int, start: int, stop: int) -> tuple[float, float]:
-    low, high = math.inf, -math.inf
-    for k in range(start, stop):
-        low, high = min(low, run.exponent.extent[k].low[i]), max(high, run.exponent.extent[k].high[i])
-    return low, high
-
-
-@compiled
-def _widest_range(run: Run, lost: Flags) -> float:
+def _widest_range(run: Run, exponent: Exponent, lost: Flags) -> float:
     widest = 0.0
     for i in range(run.equations.states):
-        low, high = _bounds(run, i, _MIDDLE, BATCHES)
+        low, high = bounds_of(exponent.batches, i, MIDDLE, BATCHES)
         widest = widest if lost[i] else max(widest, (high - low) / position_unit(run, i))
     return widest
 
 
 @compiled
-def _fate(run: Run, i: int) -> int:
+def _fate(run: Run, exponent: Exponent, i: int) -> int:
     """What the highest density in each batch says of a population."""
-    if is_absent(run, i) or run.phantom[i]:
-        return _GONE_TOO_LATE if _died_lately(run, i) else _LOST
-    extent, probed = run.exponent.extent, run.exponent.probed
-    first, last = extent[_FIRST].high[i], extent[BATCHES - 1].high[i]
-    trend, wobble = _trend(run, i, False)
+    if is_absent(run, i) or run.hints.invaders[i]:
+        return _GONE_TOO_LATE if _died_lately(run, exponent, i) else _LOST
+    extent, probed = exponent.batches.extent, exponent.probed
+    first, last = extent[FIRST].high[i], extent[BATCHES - 1].high[i]
+    trend, wobble = trend_of(exponent.batches, i, False)
     size = math.log(run.size[i])
-    falls = first - last > 3.0 * wobble * math.sqrt(_USED)
+    falls = first - last > _FALL_ERRORS * wobble * math.sqrt(USED)
     if falls and (probed[i] == _PROBED or first < size + _NEGLIGIBLE):
         return _LOST
     if probed[i] == _PROBED:
         probed[i] = _RECOVERS
         multiply(
-            run, i, 1.0 / _PROBE if last < size + math.log(_PROBE) - 4.0 and run.place.leader[i] < 0 else 1.0
+            run,
+            i,
+            1.0 / _PROBE if last < size + math.log(_PROBE) - _RARE and run.place.leader[i] < 0 else 1.0,
         )
         return _GONE_TOO_LATE
-    if last < min(size + _NEGLIGIBLE, first - 5.0) and first >= size + _NEGLIGIBLE:
+    if last < min(size + _NEGLIGIBLE, first - _CRASH) and first >= size + _NEGLIGIBLE:
         return _GONE_TOO_LATE
-    if abs(trend) < max(0.02, 1.5 * wobble) and not falls:
-        trend, wobble = _trend(run, i, True)  # deepening troughs may lead to a heteroclinic cycle
-        return _STEADY if trend > -max(0.02, 2.0 * wobble) else _DRIFTING
-    if trend < 0.0 and last < size - 4.0 and probed[i] == _NOT_PROBED and run.place.leader[i] < 0:
+    if abs(trend) < max(_LEAST_TREND, _PEAK_WOBBLES * wobble) and not falls:
+        trend, wobble = trend_of(
+            exponent.batches, i, True
+        )  # deepening troughs may lead to a heteroclinic cycle
+        return _STEADY if trend > -max(_LEAST_TREND, _TROUGH_WOBBLES * wobble) else _DRIFTING
+    if trend < 0.0 and last < size - _RARE and probed[i] == _NOT_PROBED and run.place.leader[i] < 0:
         # A power law would take for ever. Make the species rare, and see which way it goes from there.
         probed[i] = _PROBED
         multiply(run, i, _PROBE)
@@ -247,48 +285,42 @@ def _fate(run: Run, i: int) -> int:
 
 
 @compiled
-def _trend(run: Run, i: int, of_troughs: bool) -> tuple[float, float]:
-    """The change in a state's crests or troughs from the first half to the second, and their scatter."""
-    level = run.exponent.extent
-    trend = total = squares = previous = 0.0
-    for k in range(_FIRST, BATCHES):
-        value = level[k].low[i] if of_troughs else level[k].high[i]
-        trend += value * (2.0 if k >= _MIDDLE else -2.0) / _USED
-        change = value - previous if k > _FIRST else 0.0
-        total, squares, previous = total + change, squares + change * change, value
-    return trend, math.sqrt(max(squares - total * total / (_USED - 1), 0.0) / (_USED - 2))
+def _died_lately(run: Run, exponent: Exponent, i: int) -> bool:
+    return is_absent(run, i) and exponent.batches.extent[FIRST].high[i] > -math.inf
 
 
 @compiled
-def _died_lately(run: Run, i: int) -> bool:
-    return is_absent(run, i) and run.exponent.extent[_FIRST].high[i] > -math.inf
-
-
-@compiled
-def _invasion_rate(run: Run, i: int) -> float:
-    extent = run.exponent.extent
-    change = extent[BATCHES - 1].high[i] - extent[_FIRST].high[i]
+def _invasion_rate(run: Run, exponent: Exponent, i: int) -> float:
+    extent = exponent.batches.extent
+    change = extent[BATCHES - 1].high[i] - extent[FIRST].high[i]
     # A crest lies at the start of its batch if the species falls, and at the end if it rises.
-    duration = _duration(run, _FIRST, BATCHES - 1) if change < 0.0 else _duration(run, _FIRST + 1, BATCHES)
-    return 0.0 if run.exponent.probed[i] == _PROBED and change > -0.01 else change / duration
+    duration = (
+        duration_of(exponent.batches, FIRST, BATCHES - 1)
+        if change < 0.0
+        else duration_of(exponent.batches, FIRST + 1, BATCHES)
+    )
+    return 0.0 if exponent.probed[i] == _PROBED and change > -_ALGEBRAIC else change / duration
 
 
 @compiled
-def _is_torus(run: Run, lost: Flags) -> bool:
+def _is_torus(run: Run, exponent: Exponent, lost: Flags) -> bool:
     """The tangent grows no faster than shear allows, the range is steady, and no cycle nearly closes."""
-    quarter = _USED // 4
+    quarter = USED // 4
     level = rise = 0.0
-    for k in range(_FIRST, BATCHES):
-        level += run.exponent.growth[k]
+    for k in range(FIRST, BATCHES):
+        level += exponent.batches.growth[k]
         if k >= BATCHES - quarter:
             rise += level / quarter
-        elif _MIDDLE - quarter <= k < _MIDDLE:
+        elif MIDDLE - quarter <= k < MIDDLE:
             rise -= level / quarter
     for i in range(run.equations.states):
         if not lost[i]:
-            early_low, early_high = _bounds(run, i, _FIRST, _MIDDLE)
-            late_low, late_high = _bounds(run, i, _MIDDLE, BATCHES)
+            early_low, early_high = bounds_of(exponent.batches, i, FIRST, MIDDLE)
+            late_low, late_high = bounds_of(exponent.batches, i, MIDDLE, BATCHES)
             change = abs(late_low - early_low) + abs(late_high - early_high)
-            if not change < 0.01 * (late_high - late_low) + 1e-6 * position_unit(run, i):
+            if not change < _STEADY_RANGE * (late_high - late_low) + SMALLEST_CYCLE * position_unit(run, i):
                 return False
-    return abs(rise) < 1.5 and not run.may_close
+    return abs(rise) < _SHEAR and not run.hints.may_close
+
+
+RULE = Rule(Exponent, begin=_begin, restart=_restart, after_burst=_after_burst, after_window=_after_window)

@@ -1,40 +1,74 @@
 """Unbounded growth that is too slow to overflow: a state that sets a new record in every window."""
 
 from sweepkit._native.compiler import compiled
+from sweepkit._native.memory import Struct
+from sweepkit._verdict.regimes import Reason, Regime
+from sweepkit._verdict.report import report_failure
+from sweepkit._verdict.rule import Rule, is_out_of_budget
 from sweepkit._verdict.run import Run
 
 _STREAK = 8  # windows, over which the run has aged 25-fold in steps
 _OUTGROWN = 1e6
 _AGELESS = 1e100  # only a run whose steps have lengthened without limit gets this old
 _LEAST_STEPS = 10_000
+_UNSLOWED = 0.9  # of the last window's gain
+_RECORD = 1e-3  # of the size; a smaller gain is no record
+
+
+class Growth(Struct):
+    """The size of the largest state."""
+
+    early: float  # after the first window
+    record: float
+    gain: float  # in the last window
+    streak: int
 
 
 @compiled
-def note_growth(run: Run) -> None:
+def _begin(run: Run, growth: Growth) -> None:
+    growth.early = growth.record = 0.0
+
+
+@compiled
+def _restart(run: Run, growth: Growth) -> None:
+    growth.streak, growth.gain = 0, 0.0
+
+
+@compiled
+def _note_growth(run: Run, growth: Growth) -> None:
     """After a window: extend the streak if the largest state gained no less than in the window before."""
     largest = 0.0
     for i in range(run.equations.states):
         largest = max(largest, run.size[i])
-    gain = largest - run.record_size
-    run.growth_streak = run.growth_streak + 1 if gain > 0.9 * run.growth_gain and gain > 1e-3 * largest else 0
-    run.growth_gain, run.record_size = gain, largest
-    if run.early_size == 0.0:
-        run.early_size = largest
+    gain = largest - growth.record
+    growth.streak = growth.streak + 1 if gain > _UNSLOWED * growth.gain and gain > _RECORD * largest else 0
+    growth.gain, growth.record = gain, largest
+    if growth.early == 0.0:
+        growth.early = largest
 
 
 @compiled
-def grows_without_bound(run: Run, at_the_end: bool) -> bool:
+def _is_unbounded(run: Run, growth: Growth, at_the_end: bool) -> bool:
     """An invader also grows for a long time, so nothing counts before the budget has run out.
 
     Even then a population must have outgrown the whole system by far.
     """
-    if run.age > _AGELESS and run.growth_streak >= _STREAK // 2:
+    if run.age > _AGELESS and growth.streak >= _STREAK // 2:
         return True
-    if run.growth_streak < _STREAK or not at_the_end:
+    if growth.streak < _STREAK or not at_the_end:
         return False
-    if run.record_size > _OUTGROWN * run.early_size:
+    if growth.record > _OUTGROWN * growth.early:
         return True
     for i in range(run.equations.states):
-        if run.size[i] >= run.record_size and not run.equations.population[i]:
-            return run.watched > _LEAST_STEPS
+        if run.size[i] >= growth.record and not run.equations.population[i]:
+            return run.windows.steps > _LEAST_STEPS
     return False
+
+
+@compiled
+def _judge(run: Run, growth: Growth) -> None:
+    if _is_unbounded(run, growth, is_out_of_budget(run)):
+        report_failure(run, Regime.DIVERGENT.value, Reason.UNBOUNDED.value)
+
+
+RULE = Rule(Growth, begin=_begin, restart=_restart, after_window=_note_growth, before_burst=_judge)

@@ -2,8 +2,8 @@
 
 import math
 
-from sweepkit._kernel.layout import new_flags, new_vector
 from sweepkit._kernel.rates import is_absent, unit
+from sweepkit._native.arrays import Vector, new_flags, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import (
     Eigenvalues,
@@ -15,8 +15,11 @@ from sweepkit._native.linear import (
     norm,
     solve,
 )
+from sweepkit._native.memory import Struct
+from sweepkit._verdict.absence import are_fed
 from sweepkit._verdict.regimes import Reason, Regime
 from sweepkit._verdict.report import (
+    conclude,
     equilibrium_regime,
     report,
     report_failure,
@@ -27,21 +30,60 @@ from sweepkit._verdict.report import (
 from sweepkit._verdict.rest.exclusion import Approach, are_lost, new_approach
 from sweepkit._verdict.rest.face import Face, bend, new_face, newton_step, relax
 from sweepkit._verdict.rest.focus import find_normal_form, jump_to_cycle, new_focus, spirals_in
-from sweepkit._verdict.rest.invasion import Missing, are_fed, measure_invasion, new_missing
-from sweepkit._verdict.run import Job, Run
-from sweepkit._verdict.windows import restart_windows
+from sweepkit._verdict.rest.invasion import Missing, measure_invasion, new_missing
+from sweepkit._verdict.rule import Rule, note_move
+from sweepkit._verdict.run import Run
 
 _NEAR = 0.15  # relative; a population that Newton would cut by more is taken to be on its way out
 _NEUTRAL = 1e-11  # a real part this small, relative to the largest eigenvalue, is 0
 _RINGING = 4.0  # |eigenvalue| / |real part| above which a focus is weakly damped
 _STILL = 1e-7
 _CREEP = 1e-6  # rounding error adds up along a line of equilibria
+_LEAST_SHARE = 0.5  # of a survivor's density in the run; a lower root is not where the run is
+_RESTED = 0.9  # where eigenvalues are 0, a run must have been still since this share of its age
+_SMOOTH_SWING = 0.6  # how far, relatively, the linear flow may still carry the run
+_MOST_BEND = 0.2  # the nonlinear terms' share of the damping
+_AHEAD = 1.5  # a margin, since one implicit step flattens the overshoot
+_SLIGHT_PUSH = 0.2  # of a focus's amplitude; lost species that push harder still shape the spiral
+_SEPARATION = 3.0  # a focus's other directions must decay this many times faster than it does
+_STUCK = 100.0  # e-folds of an instability, after which any offset would have shown
+_SLOW_SPIRAL = 100.0  # frequency over growth rate, above which the way out to a cycle is skipped
+_ZERO = 1e-13  # of its unit; a smaller signed state is reported as 0
+_KINKED_SWING = 0.01  # far less where a kink may lie near
+_LEAST_DAMPING = 0.01  # and by this share of its frequency
+_LOOKS = 8  # a run is looked at each time that its steps have grown by one part in this many
+
+
+class Rest(Struct):
+    next_look: int  # steps
+    since: float  # the age from which every look found the run on an equilibrium
+    nudged: bool  # off a focus that lost its stability
+    jumped: bool  # to the small cycle round a focus
+    at: Vector
 
 
 @compiled
-def look_for_equilibrium(job: Job, run: Run) -> None:
+def _begin(run: Run, rest: Rest) -> None:
+    rest.nudged = rest.jumped = False
+
+
+@compiled
+def _restart(run: Run, rest: Rest) -> None:
+    rest.next_look, rest.since = 0, math.inf
+
+
+@compiled
+def _look_if_due(run: Run, rest: Rest) -> None:
+    steps = run.windows.steps
+    if run.forcing == 0.0 and (steps >= rest.next_look or run.windows.outgrown):
+        rest.next_look = steps + steps // _LOOKS
+        _look(run, rest)
+
+
+@compiled
+def _look(run: Run, rest: Rest) -> None:
     face, missing, found, approach = new_face(), new_missing(), new_eigenvalues(), new_approach()
-    since, run.resting_since = run.resting_since, math.inf
+    since, rest.since = rest.since, math.inf
     # On a line of equilibria Newton cannot tell a species' decline from a move along the line.
     chosen = _choose_face(run, face, missing, 0.0) or _choose_face(run, face, missing, _STILL)
     if not (chosen and relax(run, face, _NEAR)):
@@ -49,10 +91,10 @@ def look_for_equilibrium(job: Job, run: Run) -> None:
     for a in range(face.count):
         i = face.index[a]
         approach.offset[a] = (run.place.y[i] - face.x[i]) / face.unit[i]
-        if run.equations.population[i] and face.x[i] < max(run.threshold, 0.5 * face.unit[i]):
+        if run.equations.population[i] and face.x[i] < max(run.threshold, _LEAST_SHARE * face.unit[i]):
             return
     approach.distance = norm(approach.offset, face.count)
-    eigenvalues(run.equations, face.block, face.count, found)
+    eigenvalues(face.block, face.count, found)
     approach.decay = -found.real[0] if face.count else math.inf
     approach.slowest, approach.fastest = math.inf, 0.0
     for k in range(face.count):
@@ -66,15 +108,15 @@ def look_for_equilibrium(job: Job, run: Run) -> None:
 
     neutral = _NEUTRAL * approach.fastest
     if approach.distance + approach.push < _STILL:
-        _note_rest(run, face, since)
+        _note_rest(run, rest, face, since)
     if not approach.decay >= -neutral:
-        _leave_unstable(job, run, face, found, approach)
+        _leave_unstable(run, rest, face, found, approach)
     elif (
         (approach.decay > neutral and _in_linear_regime(run, face, found, approach))
-        or run.resting_since < 0.9 * run.age  # the evidence where eigenvalues are 0
+        or rest.since < _RESTED * run.age  # the evidence where eigenvalues are 0
         or _spirals_in(run, face, found, approach)
     ):
-        _report(job, run, face, missing, found, neutral)
+        _report(run, face, missing, found, neutral)
 
 
 @compiled
@@ -120,15 +162,15 @@ def _choose_face(run: Run, face: Face, missing: Missing, negligible: float) -> b
 
 
 @compiled
-def _note_rest(run: Run, face: Face, since: float) -> None:
+def _note_rest(run: Run, rest: Rest, face: Face, since: float) -> None:
     """The rest goes on unless the run has crept away: near a line of equilibria, one is always close."""
     crept = since == math.inf
     for a in range(face.count):
         i = face.index[a]
-        crept |= not abs(run.place.y[i] - run.resting_at[i]) < _CREEP * face.unit[i]
-    run.resting_since = run.age if crept else since
+        crept |= not abs(run.place.y[i] - rest.at[i]) < _CREEP * face.unit[i]
+    rest.since = run.age if crept else since
     if crept:
-        run.resting_at = run.place.y
+        rest.at = run.place.y
 
 
 @compiled
@@ -138,30 +180,32 @@ def _in_linear_regime(run: Run, face: Face, found: Eigenvalues, approach: Approa
     for k in range(face.count):
         ringing = max(ringing, -modulus(found, k) / found.real[k])
     offset, distance, push = approach.offset, approach.distance, approach.push
-    if push > _NEAR or (distance + push) * ringing > (0.6 if run.equations.smooth else 0.01):
+    if push > _NEAR or (distance + push) * ringing > (
+        _SMOOTH_SWING if run.equations.smooth else _KINKED_SWING
+    ):
         return False
     if face.count == 0:
         return True
-    if not bend(run, face, offset) * ringing < 0.2:
+    if not bend(run, face, offset) * ringing < _MOST_BEND:
         return False
     # One long implicit step of the linear flow: a state that enters linearly may yet carry the run far.
     lu, ahead, speed = new_factors(), new_vector(), modulus(found, 0)
     for a in range(face.count):
-        ahead[a] = 1.5 * speed * offset[a]
+        ahead[a] = _AHEAD * speed * offset[a]
         for b in range(face.count):
             lu.entries[a, b] = (speed if a == b else 0.0) - face.block[a, b]
     factor(lu, face.count)
     solve(lu, ahead)
-    return bend(run, face, ahead) * ringing < 0.2
+    return bend(run, face, ahead) * ringing < _MOST_BEND
 
 
 @compiled
 def _is_lone_focus(run: Run, face: Face, found: Eigenvalues, approach: Approach) -> bool:
     """Whether one weakly damped pair is all that is left of the approach."""
-    if face.count < 2 or not run.equations.smooth or approach.push > 0.2 * approach.distance:
+    if face.count < 2 or not run.equations.smooth or approach.push > _SLIGHT_PUSH * approach.distance:
         return False
     for k in range(2, face.count):
-        if not found.real[k] < -max(3.0 * abs(found.real[0]), 0.01 * abs(found.imag[0])):
+        if not found.real[k] < -max(_SEPARATION * abs(found.real[0]), _LEAST_DAMPING * abs(found.imag[0])):
             return False
     return modulus(found, 0) > _RINGING * abs(found.real[0])
 
@@ -176,41 +220,44 @@ def _spirals_in(run: Run, face: Face, found: Eigenvalues, approach: Approach) ->
 
 
 @compiled
-def _leave_unstable(job: Job, run: Run, face: Face, found: Eigenvalues, approach: Approach) -> None:
-    if found.real[0] * (run.age - run.resting_since) > 100.0:
-        if run.nudged or run.oscillations == 0.0 or found.imag[0] == 0.0:
-            report_failure(job, run, Regime.UNDECIDED.value, Reason.UNSTABLE_REST.value)
+def _leave_unstable(run: Run, rest: Rest, face: Face, found: Eigenvalues, approach: Approach) -> None:
+    if found.real[0] * (run.age - rest.since) > _STUCK:
+        if rest.nudged or run.windows.oscillations == 0.0 or found.imag[0] == 0.0:
+            report_failure(run, Regime.UNDECIDED.value, Reason.UNSTABLE_REST.value)
         else:  # it spiralled in while the focus was stable, and rounding has erased what was left
             for a in range(face.count):
                 run.place.y[face.index[a]] *= 1.0 + _STILL * math.cos(a)
-            run.nudged = True
-            restart_windows(run)
-    elif not run.jumped and abs(found.imag[0]) > 100.0 * found.real[0]:
+            rest.nudged = True
+            note_move(run)
+    elif not rest.jumped and abs(found.imag[0]) > _SLOW_SPIRAL * found.real[0]:
         focus = new_focus()
         focus.rate, focus.frequency = found.real[0], abs(found.imag[0])
         if _is_lone_focus(run, face, found, approach) and find_normal_form(run, face, approach.offset, focus):
-            run.jumped = jump_to_cycle(run, face, focus)
-            if run.jumped:
-                restart_windows(run)
+            rest.jumped = jump_to_cycle(run, face, focus)
+            if rest.jumped:
+                note_move(run)
 
 
 @compiled
-def _report(job: Job, run: Run, face: Face, missing: Missing, found: Eigenvalues, neutral: float) -> None:
+def _report(run: Run, face: Face, missing: Missing, found: Eigenvalues, neutral: float) -> None:
     exponents = new_vector()
     for a in range(face.count):
         i = face.index[a]
-        x = face.x[i] if abs(face.x[i]) > 1e-13 * face.unit[i] else 0.0
+        x = face.x[i] if abs(face.x[i]) > _ZERO * face.unit[i] else 0.0
         x *= math.exp(run.place.offset[i])  # a line of equilibria can leave a survivor dormant
-        report_survivor(job, run, i, x, x, x, x)
+        report_survivor(run, i, x, x, x, x)
         exponents[a] = found.real[a] if abs(found.real[a]) > neutral else 0.0
     for a in range(missing.count):
         i = missing.index[a]
-        report_lost(job, run, i, missing.invasion[i])
+        report_lost(run, i, missing.invasion[i])
         exponents[face.count + a] = -math.inf if run.place.dead[i] else missing.exponents[a]
     leading = -math.inf
     for k in range(run.equations.states):
         leading = max(leading, exponents[k])
-    report(job, run, equilibrium_regime(job, run), leading, 0.0)
-    if job.spectrum:
-        report_spectrum(job, run, exponents)
-    run.finished = True
+    report(run, equilibrium_regime(run), leading, 0.0)
+    if run.job.spectrum:
+        report_spectrum(run, exponents)
+    conclude(run)
+
+
+RULE = Rule(Rest, begin=_begin, restart=_restart, after_burst=_look_if_due)

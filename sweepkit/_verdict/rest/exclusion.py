@@ -5,8 +5,8 @@ Nor does a negative invasion rate: while the survivors settle, a species can gro
 
 import math
 
-from sweepkit._kernel.layout import Flags, Matrix, Vector, new_flags, new_indices, new_matrix, new_vector
 from sweepkit._kernel.rates import linearise
+from sweepkit._native.arrays import Flags, Matrix, Vector, new_flags, new_indices, new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import norm, solve
 from sweepkit._native.memory import Struct, on_stack
@@ -21,6 +21,17 @@ _FIRST_RUNG = 1.3  # times the present density, which leaves room for a little r
 _DESCENT = 1e-12  # how far down a slow species is followed
 _RUNGS = 200
 _CLOSE_RUNGS = 10  # a hump in the growth rate cannot hide between these; lower down a power law holds
+_NEARLY_ZERO = 1e-6  # of the present rate of decline; a slow species' invasion rate may not be higher
+_SLOW = 0.2  # of the survivors' slowest rate; a faster species is on no slow manifold
+_STRIDE = 2.0  # the factor between rungs
+_JOINT_STRIDE = 1.5  # for several species
+_LONGEST_STRIDE = 4.0  # e-folds, once a power law holds
+_RUNG_REACH = 0.4  # how far, relatively, the others may move from one rung to the next
+_LINEAR = 0.2  # a growth rate within this share of the invasion rate has reached the linear regime
+_STEADY = 1.05  # the decline may quicken by this factor a rung; more means a hump
+_ROUNDING = 1e-12  # of the terms in a growth rate
+_ALGEBRAIC = 1e-3  # an invasion rate below this share of the last rung's decline is reported as 0
+_MARGIN = 2.0  # on the feedback, which is only estimated to first order
 
 
 class Approach(Struct):
@@ -120,7 +131,7 @@ def _measure_push(face: Face, missing: Missing, peak: Vector, approach: Approach
 def _feedback(
     face: Face, missing: Missing, approach: Approach, i: int, peak: Vector, rates: Vector, jacobian: Matrix
 ) -> float:
-    """Twice the most that the lost species, at their peak, can add to the growth rate of species i.
+    """With a margin, the most that the lost species, at their peak, can add to the growth rate of species i.
 
     The slopes count as well as the value, which can match by chance: on the far side of an Allee hump, or
     where one species holds down another that will outlast it.
@@ -133,7 +144,7 @@ def _feedback(
     for a in range(face.count):
         j = face.index[a]
         feedback += abs(missing.jacobian[i, j]) * face.unit[j] * approach.pushed[a] / missing.rare[i]
-    return 2.0 * feedback
+    return _MARGIN * feedback
 
 
 @compiled
@@ -156,13 +167,13 @@ def _descends(run: Run, face: Face, missing: Missing, approach: Approach, slow: 
         if slow[i] and not leads[i]:
             rung.index[rung.count] = i
             rung.count += 1
-        if slow[i] and not missing.invasion[i] < -1e-6 * missing.rate[i] / y[i]:
+        if slow[i] and not missing.invasion[i] < -_NEARLY_ZERO * missing.rate[i] / y[i]:
             return False
 
-    previous = 0.2 * approach.slowest  # the others must be fast enough to keep up
-    stride = math.log(2.0 if leaders == 1 else 1.5)  # several must keep to their joint path
+    previous = _SLOW * approach.slowest  # the others must be fast enough to keep up
+    stride = math.log(_STRIDE if leaders == 1 else _JOINT_STRIDE)  # several must keep to their joint path
     for count in range(_RUNGS):
-        if not relax(run, rung, 0.4):
+        if not relax(run, rung, _RUNG_REACH):
             return False
         fastest, arrived, algebraic = 0.0, count > 0, True
         for i in range(n):
@@ -173,10 +184,10 @@ def _descends(run: Run, face: Face, missing: Missing, approach: Approach, slow: 
                     return False
                 fastest = max(fastest, -growth[i])
                 algebraic &= abs(missing.invasion[i]) <= max(noise, -_DESCENT * growth[i])
-                linear = abs(growth[i] - missing.invasion[i]) < -0.2 * missing.invasion[i]
+                linear = abs(growth[i] - missing.invasion[i]) < -_LINEAR * missing.invasion[i]
                 linear_rungs[i] = linear_rungs[i] + 1 if linear and count > 0 else linear
                 arrived &= linear_rungs[i] >= 2 or growth[i] > -noise or rung.x[i] < _DESCENT * y[i]
-        if fastest > 1.05 * previous:
+        if fastest > _STEADY * previous:
             return False
         if arrived:
             _zero_rounded_rates(rung, missing, slow, fastest)
@@ -189,7 +200,7 @@ def _descends(run: Run, face: Face, missing: Missing, approach: Approach, slow: 
                     if in_group(missing, i, j):
                         rung.x[j] = rung.unit[j] = rung.x[j] * factor
         if leaders == 1 and algebraic and count >= _CLOSE_RUNGS:
-            stride = min(2.0 * stride, 4.0)
+            stride = min(2.0 * stride, _LONGEST_STRIDE)
     return False
 
 
@@ -208,14 +219,14 @@ def _is_on_rung(run: Run, face: Face, rung: Face, approach: Approach, slow: Flag
 @compiled
 def _noise(rung: Face, i: int) -> float:
     """The rounding error in a growth rate that is a difference of large terms."""
-    return 1e-12 * _sensitivity(rung, rung.jacobian, i) / rung.x[i]
+    return _ROUNDING * _sensitivity(rung, rung.jacobian, i) / rung.x[i]
 
 
 @compiled
 def _zero_rounded_rates(rung: Face, missing: Missing, slow: Flags, last_growth: float) -> None:
     for a in range(missing.count):
         i = missing.index[a]
-        if slow[i] and missing.invasion[i] > -max(_noise(rung, i), 1e-3 * last_growth):
+        if slow[i] and missing.invasion[i] > -max(_noise(rung, i), _ALGEBRAIC * last_growth):
             for k in range(missing.count):
                 if missing.exponents[k] == missing.invasion[i]:
                     missing.exponents[k] = 0.0

@@ -5,8 +5,8 @@ Each unknown is measured in its own unit, so nothing here depends on the units o
 
 import math
 
-from sweepkit._kernel.layout import Indices, Matrix, Vector, new_matrix, new_vector
 from sweepkit._kernel.rates import linearise
+from sweepkit._native.arrays import Indices, Matrix, Vector, new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import Factors, factor, norm, solve
 from sweepkit._native.memory import Struct, on_stack
@@ -14,6 +14,12 @@ from sweepkit._verdict.run import Run
 
 _ROUNDING = 1e-13
 _ITERATIONS = 80  # a degenerate root converges only linearly
+_STALLED = 1e-7  # a Newton step this short that does not shrink is rounding error
+_UNSOLVED = 10.0 * _ROUNDING  # the residual that a singular Jacobian may leave
+_LAST_STEP = 1e-10  # in quadratic convergence the next one would be rounding error
+_QUADRATIC = 1e-3  # the fall from one step to the next that shows it
+_CONTRACTION = 0.85  # of each step on the last; a root of multiplicity 6 gives 5/6
+_FLAT = 1e-9  # at a smaller offset the bend is lost in rounding
 
 
 class Face(Struct):
@@ -61,12 +67,12 @@ def relax(run: Run, face: Face, reach: float) -> bool:
         unsolved = newton_step(run, face)
         size = norm(face.step, face.count)
         if size > limit:
-            return size < 1e-7 and unsolved < 10.0 * _ROUNDING  # an ill-conditioned root stalls in rounding
+            return size < _STALLED and unsolved < _UNSOLVED  # an ill-conditioned root stalls in rounding
         for a in range(face.count):
             face.x[face.index[a]] += face.step[a] * face.unit[face.index[a]]
-        if size < _ROUNDING or (size < 1e-10 and size < 1e-3 * limit):
-            return unsolved < 10.0 * _ROUNDING
-        limit = 0.85 * size
+        if size < _ROUNDING or (size < _LAST_STEP and size < _QUADRATIC * limit):
+            return unsolved < _UNSOLVED
+        limit = _CONTRACTION * size
     return False
 
 
@@ -83,7 +89,7 @@ def rate_at_rest(face: Face, i: int) -> float:
 def bend(run: Run, face: Face, offset: Vector) -> float:
     """How far from linear the flow is at `offset` from the equilibrium, as a share of the offset."""
     size = norm(offset, face.count)
-    if size < 1e-9:
+    if size < _FLAT:
         return 0.0
     x, rates, jacobian, excess = new_vector(), new_vector(), new_matrix(), new_vector()
     displace(run, face, offset, 1.0, x)

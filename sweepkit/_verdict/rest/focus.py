@@ -5,29 +5,30 @@ coefficient (Kuznetsov, Elements of Applied Bifurcation Theory, chapter 5) says 
 """
 
 import math
-from typing import Annotated, Any
 
-from sweepkit._kernel.layout import Matrix, Vector, new_matrix, new_vector
 from sweepkit._kernel.rates import linearise
-from sweepkit._model.symbolic.system import MAX_STATES
+from sweepkit._native.arrays import ComplexVector, Matrix, Vector, new_complex_vector, new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import (
     ComplexFactors,
     factor,
     new_complex_factors,
-    new_complex_vector,
     norm,
     reciprocal,
     solve,
 )
-from sweepkit._native.memory import Struct, array, on_stack
+from sweepkit._native.memory import Struct, on_stack
 from sweepkit._verdict.rest.face import Face, displace, scale_block
 from sweepkit._verdict.run import Run
 
 _DIFFERENCE = 1e-4  # relative, for derivatives of the Jacobian
 _WEAKLY_NONLINEAR = 0.12  # the largest share of the amplitude that the quadratic terms may be
 
-ComplexVector = Annotated[Any, array(complex, MAX_STATES)]
+
+_OFF_PLANE = 0.5  # of the amplitude
+_LEAST_RATE = 1e-11  # of the frequency; a smaller damping is rounding error
+_LEAST_CUBIC = 1e-5  # likewise, and larger since it comes from differences
+_DETUNING = 1e-5  # keeps the matrix of inverse iteration regular
 
 
 class Focus(Struct):
@@ -61,7 +62,7 @@ def find_normal_form(run: Run, face: Face, offset: Vector, focus: Focus) -> bool
     per_overlap = reciprocal(overlap)
     focus.z = z * per_overlap
     for a in range(m):
-        if not abs(offset[a] - 2.0 * (focus.z * mode[a]).real) <= 0.5 * abs(focus.z):
+        if not abs(offset[a] - 2.0 * (focus.z * mode[a]).real) <= _OFF_PLANE * abs(focus.z):
             return False
 
     along_real, along_imag, curvature = new_matrix(), new_matrix(), new_matrix()
@@ -99,7 +100,7 @@ def spirals_in(focus: Focus) -> bool:
     """Whether the amplitude shrinks all the way to 0, even if the terms left out are against it."""
     radius = abs(focus.z)
     left_out = focus.frequency * (focus.nonlinearity * radius) ** 4
-    damped = focus.rate < -1e-11 * focus.frequency or focus.cubic < -1e-5 * focus.frequency
+    damped = focus.rate < -_LEAST_RATE * focus.frequency or focus.cubic < -_LEAST_CUBIC * focus.frequency
     return damped and 0.5 * focus.rate + focus.cubic * radius * radius + left_out < 0.0
 
 
@@ -132,7 +133,7 @@ def _eigenvector(
     face: Face, eigenvalue: complex, left: bool, lu: ComplexFactors, vector: ComplexVector
 ) -> None:
     """By inverse iteration, scaled to a largest component of 1."""
-    _factor_shifted(face, eigenvalue * (1.0 + 1e-5), left, lu)
+    _factor_shifted(face, eigenvalue * (1.0 + _DETUNING), left, lu)
     for a in range(face.count):
         vector[a] = complex(1.0, 0.37 * a)
     solve(lu, vector)

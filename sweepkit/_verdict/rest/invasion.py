@@ -1,7 +1,15 @@
 """The growth rates, when rare, of the populations that an equilibrium leaves out."""
 
-from sweepkit._kernel.layout import Flags, Indices, Matrix, Vector, new_indices, new_matrix, new_vector
 from sweepkit._kernel.rates import linearise
+from sweepkit._native.arrays import (
+    CAPACITY,
+    Flags,
+    Indices,
+    Matrix,
+    Vector,
+    new_indices,
+    new_vector,
+)
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import eigenvalues_of_part, new_eigenvalues
 from sweepkit._native.memory import Struct, on_stack
@@ -11,6 +19,9 @@ from sweepkit._verdict.run import Run
 # Rates when rare are taken just inside the boundary, where a root or a ratio of densities is still defined.
 _RARE = 1e-60
 _RAREST = 1e-140
+_FEEDS = 1e-20  # of a state's own rate; a weaker link is only the product of two traces
+
+assert CAPACITY < 63, "groups of states are bit sets in an int64"
 
 
 class Missing(Struct):
@@ -29,23 +40,6 @@ new_missing = on_stack(Missing)
 
 
 @compiled
-def are_fed(run: Run, y: Vector, lost: Flags) -> bool:
-    """Whether anything flows into the lost populations at exactly 0. Any trickle keeps them alive."""
-    n, x, rates, jacobian = run.equations.states, new_vector(), new_vector(), new_matrix()
-    for i in range(n):
-        x[i] = 0.0 if lost[i] else y[i]
-    linearise(run, x, rates, jacobian)
-    for i in range(n):
-        if lost[i] and not (run.place.dead[i] and run.threshold > 0.0):
-            rounding = 0.0
-            for j in range(n):
-                rounding += 0.0 if lost[j] else 1e-13 * abs(jacobian[i, j] * x[j])
-            if rates[i] > rounding:
-                return True
-    return False
-
-
-@compiled
 def measure_invasion(run: Run, face: Face, missing: Missing) -> None:
     """A population's growth rate when rare is the leading eigenvalue of its group."""
     rates, found, members = new_vector(), new_eigenvalues(), new_indices()
@@ -61,7 +55,7 @@ def measure_invasion(run: Run, face: Face, missing: Missing) -> None:
             if in_group(missing, missing.index[a], i):
                 members[size] = i
                 size += 1
-        eigenvalues_of_part(run.equations, missing.jacobian, members, size, found)
+        eigenvalues_of_part(missing.jacobian, members, size, found)
         for k in range(size):
             missing.exponents[done + k] = found.real[k]
             missing.invasion[members[k]] = found.real[0]
@@ -102,7 +96,7 @@ def _find_groups(run: Run, missing: Missing) -> None:
         for b in range(missing.count):
             j = missing.index[b]
             units = run.size[j] / run.size[i] if run.size[i] * run.size[j] > 0.0 else 1.0
-            feeds = abs(jacobian[i, j]) * units > 1e-20 * (abs(jacobian[i, i]) + 1.0 / run.age)
+            feeds = abs(jacobian[i, j]) * units > _FEEDS * (abs(jacobian[i, i]) + 1.0 / run.age)
             if feeds and not (run.place.dead[i] or run.place.dead[j]):
                 reach[i] |= 1 << j
     for b in range(missing.count):

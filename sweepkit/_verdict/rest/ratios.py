@@ -2,8 +2,8 @@
 
 import math
 
-from sweepkit._kernel.layout import Vector, new_matrix, new_vector
 from sweepkit._kernel.rates import linearise
+from sweepkit._native.arrays import Vector, new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._verdict.rest.face import Face
 from sweepkit._verdict.rest.invasion import Missing, add_traces
@@ -13,13 +13,15 @@ from sweepkit._verdict.run import Run
 _SETTLED_BELOW = 1e-15
 _OVERTAKEN_BELOW = 1e-38
 _LOOK_AHEAD = 60.0  # e-folds of the species that falls fastest
+_SKEW = 2.0  # the change in each ratio that is tried
+_NOTICED = 1e-6  # of a species' rate of decline
 
 
 @compiled
 def hangs_on_a_ratio(run: Run, face: Face, missing: Missing) -> bool:
     """Whether a rate would change with the ratios as they are now, or once one species overtakes another."""
     x, y = new_vector(), run.place.y
-    add_traces(run, face, missing, 2.0, x)
+    add_traces(run, face, missing, _SKEW, x)
     if _changes_a_rate(run, missing, x, _SETTLED_BELOW):
         return True
     growth, fastest = new_vector(), 1e-300
@@ -40,6 +42,6 @@ def _changes_a_rate(run: Run, missing: Missing, x: Vector, negligible: float) ->
     for a in range(missing.count):
         i = missing.index[a]
         y, change = run.place.y[i], abs(jacobian[i, i] - missing.jacobian[i, i])
-        if y > negligible * run.size[i] and change * y > -1e-6 * missing.rate[i]:
+        if y > negligible * run.size[i] and change * y > -_NOTICED * missing.rate[i]:
             return True
     return False

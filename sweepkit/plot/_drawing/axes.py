@@ -59,7 +59,7 @@ class Axis:
         crowded = np.diff(self.values).min() < np.ptp(self.edges) / (MOST_NAMED_TICKS + 2)
         return None if crowded or any(len(f"{value:g}") > 5 for value in self.values) else list(self.values)
 
-    def thinned(self, most: int) -> "Axis":
+    def subsampled(self, most: int) -> "Axis":
         """At most `most` cells. Each takes the run in its middle, so that no verdicts are averaged."""
         count = len(self.values)
         if count <= most:

@@ -11,7 +11,7 @@ from sweepkit._analysis.basins.attractors import attractors
 from sweepkit._errors import SweepkitError
 from sweepkit._sweep.results import as_dataset, model_of
 from sweepkit._verdict.regimes import Regime
-from sweepkit.plot._drawing import palette as _palette
+from sweepkit.plot._drawing import palette
 from sweepkit.plot._drawing.frame import Frame, dimension, literal
 from sweepkit.plot._drawing.marks import band, joined, legend_holder, line, overlay, points
 from sweepkit.plot._maps.cells import Colours, Tooltip, categories
@@ -20,7 +20,7 @@ from sweepkit.plot._maps.variables import MOST_MARKED_POINTS, shaded_map
 from sweepkit.plot._maps.view import ViewOptions, drawable, view_of
 
 _COUNTS = {
-    "none found": _palette.REGIMES[Regime.UNDECIDED],
+    "none found": palette.REGIMES[Regime.UNDECIDED],
     "1 attractor": "#bfdcec",
     "2 attractors": "#eda326",
     "3 attractors": "#c23e31",
@@ -70,10 +70,10 @@ def basin_map(ds: Any, **options: Unpack[ViewOptions]) -> Any:
     labels = _labels(found)
     named = _colours(found, np.bincount(data.attractor.values.ravel() + 1, minlength=len(labels) + 1)[1:])
     legend = {labels[identity]: colour for identity, colour in named.items()}
-    legend["other attractors"] = _palette.OTHERS
-    legend["divergent"] = _palette.REGIMES[Regime.DIVERGENT]
-    legend |= {label: _palette.REGIMES[regime] for regime, label in NO_RESULT.items()}
-    legend["no attractor found"] = _palette.REGIMES[Regime.UNDECIDED]
+    legend["other attractors"] = palette.OTHERS
+    legend["divergent"] = palette.REGIMES[Regime.DIVERGENT]
+    legend |= {label: palette.REGIMES[regime] for regime, label in NO_RESULT.items()}
+    legend["no attractor found"] = palette.REGIMES[Regime.UNDECIDED]
 
     # Runs without an attractor are numbered on from the attractors.
     regime = data.regime.values if "regime" in data else np.full(data.attractor.shape, -1)
@@ -158,15 +158,15 @@ def _colours(found: xr.Dataset, sizes: np.ndarray) -> dict[int, str]:
     One looks as it does on a regime map, unless an earlier one has taken that colour.
     """
     populations = model_of(found).populations
-    largest = np.argsort(-sizes, kind="stable")[: _palette.SERIES_COLOURS]
+    largest = np.argsort(-sizes, kind="stable")[: palette.SERIES_COLOURS]
     colours: dict[int, str] = {}
     for identity in sorted(int(identity) for identity in largest if sizes[identity] > 0):
         own = found[["basin_fraction", "attractor_regime", "attractor_survives"]].isel(attractor_id=identity)
         met = np.unravel_index(np.argmax(own.basin_fraction.values > 0), own.basin_fraction.shape)
         own = own.isel(dict(zip(own.basin_fraction.dims, met, strict=True)))
         alive = tuple(name for name in populations if own.attractor_survives.sel(state=name))
-        usual = _palette.outcome(Regime(int(own.attractor_regime)), alive, populations)
-        choices = (usual, *_palette.SPARE, *map(_palette.series, range(_palette.SERIES_COLOURS)))
+        usual = palette.outcome(Regime(int(own.attractor_regime)), alive, populations)
+        choices = (usual, *palette.SPARE, *map(palette.series, range(palette.SERIES_COLOURS)))
         colours[identity] = next(colour for colour in choices if colour not in colours.values())
     return colours
 
@@ -185,7 +185,7 @@ def _shares(
     ):
         if whole[name].any():
             labels.append(label)
-            colours.append(_palette.REGIMES[regime])
+            colours.append(palette.REGIMES[regime])
             shares.append(part[name].values)
             errors.append(np.zeros_like(shares[-1]))
     return labels, colours, shares, errors

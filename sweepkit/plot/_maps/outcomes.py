@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from sweepkit._verdict.regimes import EQUILIBRIA, REASON_TEXT, Reason, Regime
-from sweepkit.plot._drawing import palette as _palette
+from sweepkit.plot._drawing import palette
 from sweepkit.plot._maps.cells import Tooltip
 
 NO_RESULT = {Regime.UNDECIDED: "undecided (no verdict)", Regime.PENDING: "pending (not run yet)"}
@@ -134,7 +134,7 @@ def regime_legend(outcomes: Outcomes) -> tuple[list[str], dict[str, str]]:
     """The legend's entry for each outcome, and the legend in order, label: colour."""
     populations = outcomes.populations
     areas: Counter[tuple[str, ...]] = Counter()
-    lessened: dict[Regime, set[tuple[str, ...]]] = {regime: set() for regime in _palette.WITH_LOSSES}
+    lessened: dict[Regime, set[tuple[str, ...]]] = {regime: set() for regime in palette.WITH_LOSSES}
     for (regime, survivors, _), area in zip(
         outcomes.table, np.bincount(outcomes.data.words_.values.ravel()), strict=True
     ):
@@ -142,24 +142,24 @@ def regime_legend(outcomes: Outcomes) -> tuple[list[str], dict[str, str]]:
             areas[survivors] += area
         elif regime in lessened and survivors is not None and survivors != populations:
             lessened[regime].add(survivors)
-    largest = [survivors for survivors, _ in areas.most_common(len(_palette.BOUNDARY_POINTS))]
-    shades = _palette.boundary_colours(largest, populations)
-    order = list(_palette.REGIMES)
+    largest = [survivors for survivors, _ in areas.most_common(len(palette.BOUNDARY_POINTS))]
+    shades = palette.boundary_colours(largest, populations)
+    order = list(palette.REGIMES)
 
     def entry(outcome: Outcome) -> tuple[tuple[float, ...], str, str]:
         regime, survivors, _ = outcome
         if regime is None:
-            return (order.index(Regime.UNDECIDED) - 0.5,), "multistable", _palette.MULTISTABLE
+            return (order.index(Regime.UNDECIDED) - 0.5,), "multistable", palette.MULTISTABLE
         rank, name = order.index(regime), Outcome(regime).words
         if regime == Regime.BOUNDARY_POINT and survivors in shades:
             place = (rank, -len(survivors), *map(populations.index, survivors))
             return place, f"{name}: {fate(survivors, populations)}", shades[survivors]
         if regime == Regime.BOUNDARY_POINT and survivors:
-            return (rank, 0), f"{name}: other survivors ({len(areas) - len(shades)} sets)", _palette.OTHERS
+            return (rank, 0), f"{name}: other survivors ({len(areas) - len(shades)} sets)", palette.OTHERS
         if survivors is not None and survivors in lessened.get(regime, ()):
             who = fate(survivors, populations) if len(lessened[regime]) == 1 else "some species lost"
-            return (rank, 1), f"{name}: {who}", _palette.WITH_LOSSES[regime]
-        return (rank,), NO_RESULT.get(regime, name), _palette.REGIMES[regime]
+            return (rank, 1), f"{name}: {who}", palette.WITH_LOSSES[regime]
+        return (rank,), NO_RESULT.get(regime, name), palette.REGIMES[regime]
 
     entries = [entry(outcome) for outcome in outcomes.table]
     return [label for _, label, _ in entries], {label: colour for _, label, colour in sorted(entries)}

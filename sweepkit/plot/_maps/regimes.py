@@ -11,7 +11,7 @@ from sweepkit._analysis.bifurcation.boundaries import boundaries as find_boundar
 from sweepkit._errors import SweepkitError
 from sweepkit._sweep.results import as_dataset, model_of
 from sweepkit._verdict.regimes import Regime
-from sweepkit.plot._drawing import palette as _palette
+from sweepkit.plot._drawing import palette
 from sweepkit.plot._drawing.frame import Frame
 from sweepkit.plot._maps.cells import categories
 from sweepkit.plot._maps.curves import curve_lines
@@ -19,12 +19,12 @@ from sweepkit.plot._maps.outcomes import NO_RESULT, outcomes_of, regime_legend, 
 from sweepkit.plot._maps.view import View, ViewOptions, selections, view_of
 
 _PERSISTENCE = {
-    "all populations persist": _palette.REGIMES[Regime.COEXISTENCE],
-    "some are lost": _palette.REGIMES[Regime.BOUNDARY_POINT],
-    "all are lost": _palette.REGIMES[Regime.EXTINCTION],
-    "depends on the start": _palette.MULTISTABLE,
-    "divergent": _palette.REGIMES[Regime.DIVERGENT],
-    **{label: _palette.REGIMES[regime] for regime, label in NO_RESULT.items()},
+    "all populations persist": palette.REGIMES[Regime.COEXISTENCE],
+    "some are lost": palette.REGIMES[Regime.BOUNDARY_POINT],
+    "all are lost": palette.REGIMES[Regime.EXTINCTION],
+    "depends on the start": palette.MULTISTABLE,
+    "divergent": palette.REGIMES[Regime.DIVERGENT],
+    **{label: palette.REGIMES[regime] for regime, label in NO_RESULT.items()},
 }
 
 

@@ -11,7 +11,7 @@ from sweepkit._errors import SweepkitError
 from sweepkit._sweep.results import as_dataset, model_of
 from sweepkit._verdict.outputs import OUTPUTS
 from sweepkit._verdict.regimes import Regime
-from sweepkit.plot._drawing import palette as _palette
+from sweepkit.plot._drawing import palette
 from sweepkit.plot._drawing.frame import Frame, described, dimension, literal
 from sweepkit.plot._drawing.marks import line, overlay, points, swatch, zero_line
 from sweepkit.plot._maps.cells import Colours, Tooltip, cells
@@ -31,9 +31,9 @@ _CAPTIONS = {
     "richness": "number of survivors",
 }
 _GAPS = {
-    "does not apply": _palette.NO_VALUE,
-    "divergent": _palette.REGIMES[Regime.DIVERGENT],
-    **{label: _palette.REGIMES[regime] for regime, label in NO_RESULT.items()},
+    "does not apply": palette.NO_VALUE,
+    "divergent": palette.REGIMES[Regime.DIVERGENT],
+    **{label: palette.REGIMES[regime] for regime, label in NO_RESULT.items()},
 }
 MOST_MARKED_POINTS = 60
 
@@ -166,7 +166,7 @@ def _curves(view: View, part: xr.Dataset, frame: Frame, signed: bool) -> hv.Over
         series = dict(zip(names, part.value_.transpose(across, ...).values, strict=True))
     layers = []
     for number, (label, values) in enumerate(series.items()):
-        colour = _palette.series(number)
+        colour = palette.series(number)
         if not view.scattered:
             layers.append(line(frame, view.x.values, values, label=label, colour=colour, hover=True))
         # A value between two gaps would be invisible on a line.

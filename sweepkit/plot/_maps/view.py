@@ -136,7 +136,7 @@ def view_of(ds: xr.Dataset, dims: Collection[Any], options: ViewOptions, *, warn
     rest = [str(name) for name in dims if name not in names and name != "run"]
     facets = tuple(_known(ds, name, rest, "facet") for name in _listed(options.get("facet")))
     further = _further(ds, rest, facets, warn)
-    axes = _thinned(ds, axes, scattered, math.prod(map(len, further.values())), options.get("resolution"))
+    axes = _subsampled(ds, axes, scattered, math.prod(map(len, further.values())), options.get("resolution"))
     return View(
         axes[0], axes[1] if axes[1:] else None, scattered, further, facets, options.get("title") or ""
     )
@@ -209,7 +209,7 @@ def spread(count: int, most: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
-def _thinned(
+def _subsampled(
     ds: xr.Dataset, axes: list[Axis], scattered: bool, slides: int, resolution: int | None
 ) -> list[Axis]:
     if resolution is not None and (not isinstance(resolution, int | np.integer) or resolution < 2):
@@ -219,10 +219,10 @@ def _thinned(
         rows = spread(ds.sizes["run"], most)
         return [replace(axis, values=axis.values[rows], positions=rows) for axis in axes]
     if len(axes) == 1:
-        return [axes[0].thinned(resolution or STRIP_CELLS)]
+        return [axes[0].subsampled(resolution or STRIP_CELLS)]
     side = IMAGE_CELLS if all(axis.even for axis in axes) else MESH_CELLS
     share = min(4 * side**2 / slides, MOST_RUNS / slides / ds.sizes.get("start", 1))
-    return [axis.thinned(resolution or max(32, min(side, math.isqrt(int(share))))) for axis in axes]
+    return [axis.subsampled(resolution or max(32, min(side, math.isqrt(int(share))))) for axis in axes]
 
 
 def _as_slice(positions: np.ndarray) -> slice | np.ndarray:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from sweepkit._errors import SweepkitError
 from sweepkit._verdict.regimes import Regime
-from sweepkit.plot._drawing import palette as _palette
+from sweepkit.plot._drawing import palette
 from sweepkit.plot._drawing.axes import Axis
 from sweepkit.plot._drawing.frame import Frame, dimension
 from sweepkit.plot._drawing.marks import band, line, overlay, points, zero_line
@@ -32,11 +32,11 @@ def orbit_diagram(
     diagram = diagram.isel({axis.name: axis.positions})
     if "direction" in diagram.dims:
         passes = [
-            (diagram.sel(direction=way), f"carried {way}", _palette.series(5 * number))
+            (diagram.sel(direction=way), f"carried {way}", palette.series(5 * number))
             for number, way in enumerate(diagram.direction.values)
         ]
     else:
-        passes = [(diagram, "", _palette.INK)]
+        passes = [(diagram, "", palette.INK)]
 
     maxima = dimension(f"maxima_of_{diagram.attrs['state']}", diagram.maxima.attrs.get("long_name"))
     frame = Frame(axis.dimension, maxima, (WIDTH, 2.4), title or "", axis.log, log, axis.limits, linked=True)
@@ -65,9 +65,9 @@ def _dots(frame: Frame, axis: Axis, passes: list[tuple[xr.Dataset, str, str]]) -
             layers.append(points(frame, [np.nan], [np.nan], label=label, colour=colour))
         undecided.append(dots[np.isfinite(maxima) & ~decided])
     if len(doubtful := np.concatenate(undecided)):
-        layers.append(points(frame, *doubtful.T, colour=_palette.FAINT, size=size))
+        layers.append(points(frame, *doubtful.T, colour=palette.FAINT, size=size))
         layers.append(
-            points(frame, [np.nan], [np.nan], label=NO_RESULT[Regime.UNDECIDED], colour=_palette.FAINT)
+            points(frame, [np.nan], [np.nan], label=NO_RESULT[Regime.UNDECIDED], colour=palette.FAINT)
         )
     return layers
 

@@ -13,7 +13,7 @@ from sweepkit._analysis.field import field_of
 from sweepkit._analysis.rest.equilibria import equilibria
 from sweepkit._errors import SweepkitError
 from sweepkit._sweep.results import fixed_values, model_of
-from sweepkit.plot._drawing import palette as _palette
+from sweepkit.plot._drawing import palette
 from sweepkit.plot._drawing.box import Box
 from sweepkit.plot._drawing.frame import Frame, dimension, literal
 from sweepkit.plot._drawing.marks import joined, line, overlay, points
@@ -21,10 +21,10 @@ from sweepkit.plot._runs.flow import Plane, arrowheads
 from sweepkit.plot._runs.trajectories import Runs
 
 _STABILITY = {
-    "stable equilibrium": (_palette.INK, "circle"),
+    "stable equilibrium": (palette.INK, "circle"),
     "saddle": ("white", "diamond"),
     "unstable equilibrium": ("white", "circle"),
-    "non-hyperbolic": (_palette.FAINT, "square"),
+    "non-hyperbolic": (palette.FAINT, "square"),
 }
 _NULLCLINES = (("#d55e00", "dashed"), ("#009e73", "dashdot"))
 LONGEST_EDGE_LABEL = 26
@@ -111,11 +111,11 @@ def phase_portrait(
         }
 
     for number, (group, path) in enumerate(paths.items()):
-        layers += _trajectories(frame, project(path), spans, group, _palette.series(number))
+        layers += _trajectories(frame, project(path), spans, group, palette.series(number))
     for kind, places in rests.items():
         if len(places):
             fill, marker = _STABILITY[kind]
-            edge = _palette.INK
+            edge = palette.INK
             layers.append(
                 points(frame, *project(places).T, label=kind, colour=fill, edge=edge, marker=marker)
             )
@@ -214,7 +214,7 @@ def _field_lines(
     if streamlines:
         streams = plane.streamlines()
         heads = arrowheads(streams, np.ptp(region, axis=1), reach=np.inf)
-        layers.append(line(frame, *joined(streams + heads).T, colour=_palette.FAINT, width=0.5))
+        layers.append(line(frame, *joined(streams + heads).T, colour=palette.FAINT, width=0.5))
     others = [
         f"{name} = {value:.3g}"
         for name, value in zip(runs.all_states, held, strict=True)

@@ -8,7 +8,7 @@ import holoviews as hv
 import xarray as xr
 
 from sweepkit._sweep.results import model_of
-from sweepkit.plot._drawing import palette as _palette
+from sweepkit.plot._drawing import palette
 from sweepkit.plot._drawing.frame import Frame, dimension
 from sweepkit.plot._drawing.marks import DASHES, joined, legend_holder, line, overlay
 from sweepkit.plot._runs.trajectories import Runs
@@ -65,8 +65,8 @@ def _panel(runs: Runs, states: list[str], frame: Frame) -> hv.Overlay:
                     frame,
                     *joined(paths).T,
                     label=group or (label if len(states) > 1 else ""),
-                    colour=_palette.series(index),
-                    dash=DASHES[index // _palette.SERIES_COLOURS % len(DASHES)],
+                    colour=palette.series(index),
+                    dash=DASHES[index // palette.SERIES_COLOURS % len(DASHES)],
                     width=1.1 if len(paths) == 1 else 0.8,
                     hover=True,
                 )

@@ -6,7 +6,7 @@ import pytest
 
 import sweepkit as sk
 
-KEY = json.loads((Path(__file__).parents[1] / "data" / "paper_thresholds.json").read_text())
+KEY = json.loads((Path(__file__).parents[2] / "data" / "paper_thresholds.json").read_text())
 LOCAL = [row for row in KEY if row["value"] is not None and row["type"] != "other"]
 DOUBLINGS = [row for row in KEY if "doubling" in row["id"]]
 ABSENT = [row for row in KEY if row["value"] is None]

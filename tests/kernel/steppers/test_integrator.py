@@ -7,10 +7,11 @@ from scipy.integrate import DOP853, solve_ivp
 
 import sweepkit as sk
 from sweepkit._kernel.driver import Task, run_task
-from sweepkit._kernel.layout import Floats, Orbit
+from sweepkit._kernel.layout import Orbit
 from sweepkit._kernel.steppers import tableau
 from sweepkit._model.symbolic.numeric import evaluator
 from sweepkit._model.symbolic.system import TIME
+from sweepkit._native.arrays import Floats
 from sweepkit._native.compiler import build_function
 from sweepkit._verdict.orbits import maxima, sample
 from sweepkit._verdict.runs import classify_runs
@@ -25,7 +26,7 @@ class FixedSteps(Task):
 
 
 def take_fixed_steps(task, orbit):
-    orbit.place.implicit, orbit.place.step, orbit.span = task.implicit, task.step, task.step
+    orbit.place.implicit, orbit.place.step, orbit.request.span = task.implicit, task.step, task.step
     orbit.finished = orbit.bursts == task.steps
     for i in range(task.equations.states):
         task.ends[i] = orbit.place.y[i]

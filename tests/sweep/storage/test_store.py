@@ -167,7 +167,7 @@ def test_a_different_sweep_is_refused_with_what_differs(change, message, finishe
 
 
 def test_another_version_may_read_a_store_but_not_finish_it(finished, monkeypatch):
-    monkeypatch.setattr(sk, "__version__", "99")
+    monkeypatch.setattr("sweepkit._version.__version__", "99")
     assert sk.sweep(PREY, RAGGED, store=finished).regime.all()
     finished_chunks(finished)[0].unlink()
     with pytest.raises(sk.SweepkitError, match="begun by sweepkit"):

@@ -63,7 +63,7 @@ def test_the_commands_read_it(tmp_path, capsys):
 
 
 def test_the_call_that_made_it_still_matches_it(store, monkeypatch):
-    monkeypatch.setattr(sk, "__version__", "0.1.0")
+    monkeypatch.setattr("sweepkit._version.__version__", "0.1.0")
     ds = sk.sweep(MODEL, **CALL, store=shutil.copytree(FIXTURE, store))
     assert (ds.persistent == (ds.k < ds.K)).all()
 

@@ -345,7 +345,7 @@ def test_a_peak_with_a_flat_top_is_the_maximum():
 STAGED_PREDATOR = {"x": "x*(1 - x/K) - x*A/(1 + x)", "J": "b*x*A/(1 + x) - (g + m)*J", "A": "g*J - d*A"}
 
 
-def test_a_stage_that_sleeps_and_wakes_with_its_food_has_one_trough_a_cycle():
+def test_a_stage_that_goes_dormant_with_its_food_has_one_trough_a_cycle():
     staged = model(STAGED_PREDATOR, [0.2, 0.55, 0.035], K=16, b=1.75, g=5, m=0.042, d=0.2)
     ds = sk.sweep(staged, {"K": np.linspace(15, 30, 8), "d": np.linspace(0.1, 0.3, 8)})
     assert (ds.regime == 4).all()

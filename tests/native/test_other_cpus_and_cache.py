@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -95,6 +96,21 @@ def test_a_damaged_entry_is_compiled_again_and_a_sound_one_is_not(tmp_path):
     written = entry.stat().st_mtime_ns
     assert finish(start(COMPILE, tmp_path)) == (0.25, "")
     assert entry.stat().st_mtime_ns == written
+
+
+@pytest.mark.parametrize(
+    "source", ["_native/linear.py", "_kernel/steppers/tableau.py", "_verdict/rest/face.py"]
+)
+def test_a_change_in_any_nested_file_is_compiled_anew(tmp_path, source):
+    package = shutil.copytree(TESTS.parent / "sweepkit", tmp_path / "sweepkit")
+    script = f"import sys; sys.path.insert(0, {str(tmp_path)!r})" + COMPILE
+    counts = []
+    for addition in ("", "", "# changed\n"):
+        with (package / source).open("a") as file:
+            file.write(addition)
+        finish(start(script, tmp_path / "cache"))
+        counts.append(sum(not path.suffix for path in (tmp_path / "cache").iterdir()))
+    assert counts == [1, 1, 2]
 
 
 def test_a_cache_that_cannot_be_written_warns_and_works(tmp_path):

@@ -58,7 +58,7 @@ def test_carrying_equals_one_run_after_another():
 
 
 def test_the_benchmark_runs(monkeypatch, capsys):
-    script = Path(__file__).parents[2] / "experiments" / "benchmarks" / "orbit_diagram.py"
+    script = Path(__file__).parents[3] / "experiments" / "benchmarks" / "orbit_diagram.py"
     monkeypatch.setattr(sys, "argv", [str(script), "--values", "4", "--repeats", "1"])
     runpy.run_path(str(script), run_name="__main__")
     assert "from a fixed start" in capsys.readouterr().out

@@ -10,7 +10,7 @@ from model_checks import evaluate, refusal
 import sweepkit as sk
 from sweepkit._model.builtin import builtin_models
 
-LITERATURE = json.loads((Path(__file__).parent.parent / "data" / "literature.json").read_text())
+LITERATURE = json.loads((Path(__file__).parents[2] / "data" / "literature.json").read_text())
 
 
 @pytest.mark.parametrize("name", builtin_models())

@@ -16,7 +16,7 @@ from plot.painted import Printed
 import sweepkit as sk
 from sweepkit.plot._explorer.page import Explorer
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def sweep_again(explorer, **visible):

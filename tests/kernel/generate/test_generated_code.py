@@ -4,7 +4,7 @@ import ctypes
 
 import numpy as np
 import pytest
-from model.test_random_formulas import VALUES, python_cases
+from model.formula.test_random_formulas import VALUES, python_cases
 from scipy import special
 
 import sweepkit as sk
@@ -12,7 +12,8 @@ from sweepkit._kernel.generate.equations import compile_equations
 from sweepkit._kernel.layout import END_RATE, MAX_CONSTANTS, POINT, Bank
 from sweepkit._model.symbolic.derivatives import jacobian
 from sweepkit._model.symbolic.numeric import evaluator
-from sweepkit._model.symbolic.system import MAX_STATES, TIME
+from sweepkit._model.symbolic.system import TIME
+from sweepkit._native.arrays import CAPACITY
 from sweepkit._native.width import LANES
 
 
@@ -28,9 +29,9 @@ def compiled(model, y, direction, time=0.0):
     constants = np.zeros(MAX_CONSTANTS)
     call(equations["prepare"], np.array([*model.parameters.values(), 0.0]), 0, constants)
     bank, found = Bank.allocate(), []
-    bank["constants"], bank["origin"], bank["vectors"] = constants[:, None], time, 1
+    bank["constants"], bank["origin"], bank["tangents"] = constants[:, None], time, 1
     for point in y.T:
-        rates, matrix = np.zeros(n), np.zeros((n, MAX_STATES))
+        rates, matrix = np.zeros(n), np.zeros((n, CAPACITY))
         lane = bank["work"][: 2 * n, :, len(found) % LANES]
         lane[:, POINT] = [*point, *direction]
         for function, slot in ((equations["rates"], 0), (equations["tangent_rates"], END_RATE)):

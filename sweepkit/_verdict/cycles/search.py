@@ -1,0 +1,72 @@
+"""When to try for a cycle: after a window in which the run came back to where that window began."""
+
+from sweepkit._native.compiler import compiled
+from sweepkit._native.memory import Struct
+from sweepkit._verdict.cycles.attempt import FAILED, FOUND, Attempt
+from sweepkit._verdict.cycles.recurrence import (
+    NEAR_RETURN,
+    Recurrence,
+    is_repeating,
+    note_returns,
+    set_anchor,
+)
+from sweepkit._verdict.cycles.shooting import shoot, start_shooting
+from sweepkit._verdict.report import conclude
+from sweepkit._verdict.rule import Rule
+from sweepkit._verdict.run import Run
+from sweepkit._verdict.windows import is_sustained
+
+_EXPANDING = 6.0  # e-folds of the tangent in a window, which rule out a cycle
+# Attempts are dear, and must not eat the budget of a run that has no cycle.
+_FREE_ATTEMPTS = 50_000  # steps; after these they get as many as the run itself
+_PERIODS_TO_AVERAGE = 4
+
+
+class Cycles(Struct):
+    recurrence: Recurrence
+    attempt: Attempt
+
+
+@compiled
+def _begin(run: Run, cycles: Cycles) -> None:
+    run.hints.may_close = False
+
+
+@compiled
+def _restart(run: Run, cycles: Cycles) -> None:
+    cycles.recurrence.searching = False
+    for i in range(run.equations.states):
+        run.section.normal[i] = 0.0
+
+
+@compiled
+def _after_burst(run: Run, cycles: Cycles) -> None:
+    if cycles.recurrence.searching:
+        note_returns(run, cycles.recurrence)
+
+
+@compiled
+def _after_window(run: Run, cycles: Cycles) -> None:
+    search = cycles.recurrence
+    unpromising = run.hints.window_growth > _EXPANDING or run.spent > 2 * run.windows.steps + _FREE_ATTEMPTS
+    returned = search.searching and search.distance < NEAR_RETURN and is_sustained(run)
+    if returned and (is_repeating(search) or not unpromising):
+        start_shooting(run, cycles.attempt, search)
+    else:
+        set_anchor(run, search, is_sustained(run))
+
+
+@compiled
+def _steer(run: Run, cycles: Cycles) -> None:
+    attempt = cycles.attempt
+    outcome = shoot(run, attempt)
+    if outcome == FOUND:
+        run.attractor.duration, run.attractor.stiff = _PERIODS_TO_AVERAGE * attempt.on_record, attempt.stiff
+        conclude(run)
+    elif outcome == FAILED:
+        set_anchor(run, cycles.recurrence, True)
+
+
+RULE = Rule(
+    Cycles, begin=_begin, restart=_restart, after_burst=_after_burst, after_window=_after_window, steer=_steer
+)
