@@ -1,6 +1,8 @@
 """Comparisons and two-way choices, built so that SymPy leaves them as they are."""
 
 import math
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import sympy
@@ -70,10 +72,40 @@ def _replaced(expression: Any, old: sympy.Expr, new: sympy.Expr) -> Any:
         return new
     if not expression.has(old):
         return expression
-    operands = [_replaced(operand, old, new) for operand in expression.args]
+    return _applied(expression, [_replaced(operand, old, new) for operand in expression.args])
+
+
+def _applied(expression: Any, operands: list[Any]) -> Any:
     if expression.is_Function or isinstance(expression, sympy.Min | sympy.Max):
         try:
             return expression.func(*operands, evaluate=False)
         except ValueError:
             return sympy.nan
     return expression.func(*operands)
+
+
+def rewriter(replacement: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """A function that rebuilds expressions, outermost parts first. `replacement` gives None to look inside."""
+
+    @cache
+    def rewrite(expression: Any) -> Any:
+        if (new := replacement(expression)) is not None:
+            return new
+        if isinstance(expression, sympy.Piecewise):
+            result = sympy.S.Zero
+            for value, condition in reversed(expression.args):
+                result = choose(rewrite(condition), rewrite(value), result)
+            return result
+        operands = list(map(rewrite, expression.args))
+        if tuple(operands) == expression.args:
+            return expression
+        if expression.is_Relational:
+            return compare(expression.func, *operands)
+        return expression.func(*operands) if expression.is_Boolean else _applied(expression, operands)
+
+    return rewrite
+
+
+def substituter(values: Mapping[Any, Any]) -> Callable[[Any], Any]:
+    """Like `xreplace`, but what it gives is still something that a System may hold."""
+    return rewriter(values.get)

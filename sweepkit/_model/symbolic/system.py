@@ -7,6 +7,8 @@ import sympy
 MAX_STATES = 40
 MAX_PARAMETERS = 2000
 
+SLIDING = 0.5
+
 TIME = sympy.Symbol("t", real=True)
 
 
@@ -16,6 +18,21 @@ def state_symbol(index: int) -> sympy.Symbol:
 
 def parameter_symbol(index: int) -> sympy.Symbol:
     return sympy.Symbol(f"p{index}", real=True)
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A threshold in the state at which the rates jump. They are written in terms of `side`.
+
+    `side` is 0 where `level` is negative, 1 where it is not, and SLIDING while the run keeps to the threshold.
+    """
+
+    side: sympy.Symbol
+    level: sympy.Expr
+    speed: sympy.Expr  # of the level, on the present side
+    pushes: tuple[sympy.Expr, sympy.Expr]  # each side's first derivative of the level that the jump changes
+    second_order: bool  # that is the acceleration, and not the speed
+    margin: sympy.Expr  # positive for as long as `side` is right
 
 
 @dataclass(frozen=True)
@@ -32,8 +49,18 @@ class System:
     rates: tuple[sympy.Expr, ...]
     populations: tuple[bool, ...]
     # The period of each forcing term, in the parameters; a run is strobed at their least common multiple.
-    # Empty if time does not appear, or appears in a way whose period is neither readable nor stated.
+    # Empty if time does not appear once the inputs have ended, or has no period that is readable or stated.
     forcing_periods: tuple[sympy.Expr, ...] = ()
+    # The times, in the parameters, at which an input that ends may change. The last is the end of them all.
+    breaks: tuple[sympy.Expr, ...] = ()
+
+    # The rest is set only in the system that a `Chart` gives to the kernel.
+    totals: tuple[sympy.Expr, ...] = ()  # each stays 0, unless a population is held at 0 against its rate
+    constraints: tuple[sympy.Expr, ...] = ()  # each stays 0 whatever happens
+    distances: tuple[sympy.Symbol, ...] = ()  # the states that are distances from a face
+    switches: tuple[Switch, ...] = ()
+    jumps: bool = False  # the rates jump at some value of the state that is no switch
+    smooth: bool = True  # they have no such jumps, and no kinks
 
     @property
     def depends_on_time(self) -> bool:
