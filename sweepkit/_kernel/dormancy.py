@@ -190,11 +190,17 @@ def _find_group(orbit: Orbit, leader: int, members: Flags) -> None:
 @compiled
 def _scales_unnoticed(orbit: Orbit, members: Flags, y: Vector, factor: float) -> bool:
     """Whether scaling the members scales their own rates and changes no other."""
-    moved, before, after, jacobian = new_vector(), new_vector(), new_vector(), new_matrix()
+    moved, offsets, before, after = new_vector(), new_vector(), new_vector(), new_vector()
+    jacobian = new_matrix()
     for i in range(orbit.equations.states):
         moved[i] = y[i] * factor if members[i] else y[i]
     linearise(orbit, y, before, jacobian)
+    for i in range(orbit.equations.states):
+        offsets[i] = orbit.place.offset[i]
+        orbit.place.offset[i] -= math.log(factor) if members[i] else 0.0
     linearise(orbit, moved, after, jacobian)
+    for i in range(orbit.equations.states):
+        orbit.place.offset[i] = offsets[i]
     for i in range(orbit.equations.states):
         expected = before[i] * factor if members[i] else before[i]
         noise = _ROUNDING * max(abs(moved[i]), orbit.floor[i]) / orbit.place.step

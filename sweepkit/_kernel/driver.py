@@ -113,9 +113,9 @@ def _advance(task: Task, engine: _Engine, fullest: int) -> None:
     burst(bank, steps, fullest % 2 == 1)
     for lane in range(occupied):
         orbit = bank.orbits[lane]
-        unload(bank, lane, orbit)
         orbit.bursts += 1
         orbit.steps = steps
+        unload(bank, lane, orbit)
         upkeep(orbit)
         _hand_over(task, engine, orbit)
 

@@ -7,6 +7,8 @@ import sympy
 
 from sweepkit._errors import SweepkitError
 from sweepkit._kernel.layout import Orbit
+from sweepkit._kernel.rates import share_place
+from sweepkit._model.structure.endings import lasting_rates, settled
 from sweepkit._model.symbolic.system import TIME, System
 from sweepkit._native.arrays import new_matrix, new_vector
 from sweepkit._native.compiler import compiled
@@ -16,20 +18,20 @@ _STEPS_PER_PERIOD = 16  # at least, so that a run at rest does not step over a s
 _PHASES = 8192  # at which a period is searched for pulses
 _MOST_MULTIPLES = 1000  # of one forcing period in the common one
 _PULSE = 1e-6  # a rate that varies by less of its mean is not forced
-_WHOLE = 1e-12  # how near a ratio of periods must be to a fraction
+_WHOLE = 1e-12  # how near two times, or a ratio of periods and a fraction, must be to count as equal
 
 
 def forcing_period(system: System, parameters: np.ndarray) -> np.ndarray:
     """One period for each row of `parameters`; 0 where a parameter of 0 switches the forcing off."""
     periods = np.zeros(len(parameters))
-    if not system.depends_on_time:
+    if not settled(system).depends_on_time:
         return periods
     patterns, pattern_of_run = np.unique(parameters == 0, axis=0, return_inverse=True)
     for k, is_zero in enumerate(patterns):
         zeros = {
             symbol: sympy.S.Zero for symbol, flag in zip(system.parameters, is_zero, strict=True) if flag
         }
-        if any(_keeps_time(rate, zeros) for rate in system.rates):
+        if _keeps_time(system, zeros):
             rows = pattern_of_run == k
             periods[rows] = _common_period(system, parameters[rows])
     return periods
@@ -47,8 +49,10 @@ def longest_step(orbit: Orbit, period: float) -> float:
     for i in range(equations.states):  # off any face on which the forcing has no grip
         y[i] = orbit.place.y[i] if orbit.place.y[i] != 0.0 else 1.0
         low[i], high[i], mean[i] = math.inf, -math.inf, 0.0
+    start = last_break(orbit)
+    share_place(orbit)
     for k in range(_PHASES):
-        call(equations.linearise, y, orbit.constants, (k + 0.5) * period / _PHASES, rates, jacobian)
+        call(equations.linearise, y, orbit.constants, start + (k + 0.5) * period / _PHASES, rates, jacobian)
         for i in range(equations.states):
             low[i], high[i] = min(low[i], rates[i]), max(high[i], rates[i])
             mean[i] += rates[i] / _PHASES
@@ -59,17 +63,37 @@ def longest_step(orbit: Orbit, period: float) -> float:
     return longest
 
 
+@compiled
+def next_break(orbit: Orbit) -> float:
+    """The next time at which an input may change. No step crosses it, so none can miss a short pulse."""
+    equations, time = orbit.equations, math.inf
+    for k in range(equations.first_break, equations.first_break + equations.breaks):
+        if orbit.constants[k] > orbit.place.time + _WHOLE * abs(orbit.place.time):
+            time = min(time, orbit.constants[k])
+    return time
+
+
+@compiled
+def last_break(orbit: Orbit) -> float:
+    equations, time = orbit.equations, 0.0
+    for k in range(equations.first_break, equations.first_break + equations.breaks):
+        if time < orbit.constants[k] < math.inf:
+            time = orbit.constants[k]
+    return time
+
+
 def require_period(system: System) -> None:
-    if system.depends_on_time and not system.forcing_periods:
+    if settled(system).depends_on_time and not system.forcing_periods:
         raise SweepkitError(
             "The equations contain the time t, but no forcing period can be read off them. If they repeat, "
-            "say so with forcing_period in the model; if not, they have no attractor to classify."
+            "say so with forcing_period in the model; unless they repeat or come to an end, they have no "
+            "attractor to classify."
         )
 
 
-def _keeps_time(rate: sympy.Expr, zeros: dict[sympy.Symbol, sympy.Expr]) -> bool:
+def _keeps_time(system: System, zeros: dict[sympy.Symbol, sympy.Expr]) -> bool:
     try:
-        return bool(rate.xreplace(zeros).has(TIME, sympy.nan, sympy.zoo))
+        return any(rate.has(TIME, sympy.nan, sympy.zoo) for rate in lasting_rates(system, zeros))
     except (
         ArithmeticError,
         TypeError,

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, TypeAlias
 
-from sweepkit._model.symbolic.system import MAX_PARAMETERS, MAX_STATES
+from sweepkit._model.symbolic.system import MAX_PARAMETERS, MAX_STATES, MAX_SWITCHES
 from sweepkit._native.arrays import CAPACITY, Flags, Floats, Indices, Matrix, Vector
 from sweepkit._native.memory import Pointer, Struct, array
 from sweepkit._native.width import LANES
@@ -18,6 +18,10 @@ END_RATE = STAGES
 POINT = STAGES + 1  # where the rates are evaluated; after a trial step, its end
 CURRENT = STAGES + 2
 SLOTS = STAGES + 3
+
+UNBOUNDED, SINGULAR, CHATTERING, UNDERFLOW = range(1, 5)  # values of `Orbit.failure`
+
+MARGIN, PUSH_BELOW, PUSH_ABOVE, SPEED, SWITCH_ROWS = range(5)
 
 PerLane: TypeAlias = Annotated[Any, array(float, LANES)]
 MatrixPerLane: TypeAlias = Annotated[Any, array(float, MAX_STATES, MAX_STATES, LANES)]
@@ -35,12 +39,25 @@ class Equations(Struct):
     parameters: int
     constants: int
     population: Flags
+    distance: Flags  # from a face; one that starts at 0 is no invader
+    totals: int  # the first rows of `constrain`, which a death can release
+    constraints: int  # its rows, with those; then come two for each switch
+    switches: int
+    second_order: Flags  # by switch
+    powers: bool  # some population has a real exponent, as in a Hill function
+    first_break: (
+        int  # among the constants, which begin with each switch's side and, with `powers`, each offset
+    )
+    breaks: int
     timed: bool  # time appears in the equations
     pulsed: bool  # and not only as sines and cosines
     smooth: bool  # no kinks and no jumps
-    jumps: bool  # the rates jump at some value of the state
+    jumps: bool  # the rates jump at some value of the state that is no switch
     prepare: int  # (table of parameters, index of the run's first, constants out)
     linearise: int  # (y, constants, time, rates out, Jacobian out), for one run
+    constrain: int  # the same for what must stay 0
+    read_switches: int  # and for each switch's SWITCH_ROWS
+    margins: int  # of the switches in every lane, and their slopes along the rates in the slot
     rates: LaneFunction
     tangent_rates: LaneFunction  # the tangents' as well as the state's
 
@@ -55,8 +72,10 @@ class Place(Struct):
     time: float
     step: float
     implicit: bool
+    released: bool  # from the totals
     dormant: int  # how many states are dormant
     dead: Flags  # held at exactly 0: until other states feed it or, with a threshold, for ever
+    side: Annotated[Any, array(float, MAX_SWITCHES)]
     y: Vector
     offset: Vector
     shift: Vector
@@ -120,13 +139,19 @@ class Orbit(Struct):
     advanced: float
     arrived: bool  # it stopped at the time that was asked for
     died: bool
+    halted: bool  # at a switch
 
     # Kept by the upkeep between bursts.
-    age: float  # time since the start
+    age: float  # time since the start, or since `lapsed`
+    lapsed: float  # the time up to the end of a wait so long that all later steps would vanish beside it
+    renewed: bool  # that wait has just ended
     time_scale: float  # the shortest at the start
     first_step: float
     undamped_step: float  # a longer one would hide an instability
     collapsed_steps: int
+    hasty_switches: int
+    has_slid: bool
+    restoring_rate: float  # see `linearise_within`
     next_stiffness_check: int
     stiffness_votes: int
     stiffness_patience: int
@@ -138,6 +163,7 @@ class Orbit(Struct):
     area: Vector
     peaks: Vector  # the number of maxima
     size: Vector  # the largest magnitude so far
+    first_size: Vector  # after the first burst
     floor: Vector  # below this magnitude the error control is absolute; 0 for populations
     dormant_below: Vector
     woke: Flags
@@ -163,6 +189,16 @@ class StateLanes(Struct):
     normal: PerLane
     dead: PerLane
     threshold: PerLane
+
+
+class SwitchLanes(Struct):
+    """A switch's margin and its slope in time, at the end of the trial step and before it."""
+
+    margin: PerLane
+    slope: PerLane
+    last_margin: PerLane
+    last_slope: PerLane
+    noise: PerLane  # in the margin
 
 
 class Bank(Struct):
@@ -191,6 +227,9 @@ class Bank(Struct):
     wants_turns: PerLane
     strobed: PerLane
     next_strobe: PerLane
+    limit: PerLane  # on the next step, so that it ends at a switch; 0 once it has
+    taken: PerLane  # steps; counted only where there are switches
+    switch: Annotated[Any, array(SwitchLanes, MAX_SWITCHES)]
     state: Annotated[Any, array(StateLanes, MAX_STATES)]
     work: Annotated[Any, array(float, MAX_STATES * (MAX_STATES + 1), SLOTS, LANES)]
     constants: Annotated[Any, array(float, MAX_CONSTANTS, LANES)]

@@ -30,7 +30,23 @@ def error_weight(bank: Bank, i: int) -> Lanes:
 @compiled
 def linearise(orbit: Orbit, y: Vector, rates: Vector, jacobian: Matrix) -> None:
     """The rates and their Jacobian at `y` and the run's present time."""
-    call(orbit.equations.linearise, y, orbit.constants, orbit.place.time, rates, jacobian)
+    call_at(orbit, orbit.equations.linearise, y, rates, jacobian)
+
+
+@compiled
+def call_at(orbit: Orbit, function: int, y: Vector, values: Vector, gradients: Matrix) -> None:
+    share_place(orbit)
+    call(function, y, orbit.constants, orbit.place.time, values, gradients)
+
+
+@compiled
+def share_place(orbit: Orbit) -> None:
+    """Put the sides and the offsets among the constants, where the model's code looks for them."""
+    equations = orbit.equations
+    for k in range(equations.first_break):
+        orbit.constants[k] = (
+            orbit.place.side[k] if k < equations.switches else orbit.place.offset[k - equations.switches]
+        )
 
 
 @compiled
@@ -76,3 +92,9 @@ def unit(orbit: Orbit, i: int) -> float:
 @compiled
 def is_absent(orbit: Orbit, i: int) -> bool:
     return orbit.equations.population[i] and orbit.place.y[i] == 0.0
+
+
+@compiled
+def is_killable(orbit: Orbit, i: int) -> bool:
+    """By the extinction threshold."""
+    return orbit.threshold > 0.0 and not (orbit.spared[i] or orbit.equations.distance[i])

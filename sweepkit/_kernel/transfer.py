@@ -2,8 +2,13 @@
 
 import math
 
+from sweepkit._kernel.constraints import is_constrained, keep_constraints
 from sweepkit._kernel.dormancy import time_until_waking
+from sweepkit._kernel.forcing import next_break
 from sweepkit._kernel.layout import CURRENT, Bank, Orbit
+from sweepkit._kernel.rates import is_killable, share_place
+from sweepkit._kernel.switching import mend_sides
+from sweepkit._native.arrays import new_vector
 from sweepkit._native.compiler import compiled
 
 # A run at rest would otherwise lengthen its steps until time overflows.
@@ -18,9 +23,14 @@ def load(bank: Bank, orbit: Orbit) -> None:
     bank.occupied += 1
     bank.orbits[lane] = orbit
     bank.origin[lane] = place.time
+    if is_constrained(orbit):
+        _constrain(bank, lane, orbit)
+    share_place(orbit)
     bank.stop[lane] = (
         min(orbit.request.span, time_until_waking(orbit)) if place.dormant else orbit.request.span
     )
+    if bank.equations.breaks:
+        bank.stop[lane] = min(bank.stop[lane], next_break(orbit) - place.time)
     bank.step[lane] = place.step
     bank.max_step[lane] = min(
         orbit.request.max_step, orbit.undamped_step, _LONGEST_STEP_PER_AGE * (orbit.age + place.step)
@@ -55,7 +65,7 @@ def load(bank: Bank, orbit: Orbit) -> None:
             bank.state[i].dead[lane] = place.dead[i]
             bank.any_dead |= place.dead[i]
             if bank.equations.population[i] and (
-                place.dead[i] or not (place.leader[i] >= 0 or orbit.spared[i])
+                place.dead[i] or (place.leader[i] < 0 and is_killable(orbit, i))
             ):
                 bank.state[i].threshold[lane] = orbit.threshold
     for j in range(bank.tangents):
@@ -68,13 +78,24 @@ def load(bank: Bank, orbit: Orbit) -> None:
 
 
 @compiled
+def _constrain(bank: Bank, lane: int, orbit: Orbit) -> None:
+    if orbit.equations.switches:
+        noise = new_vector()
+        mend_sides(orbit, noise)
+        for k in range(orbit.equations.switches):
+            bank.switch[k].noise[lane] = noise[k]
+    keep_constraints(orbit)
+
+
+@compiled
 def clear(bank: Bank, tangents: int) -> None:
     """Make every lane idle, ready for `load`."""
     bank.tangents, bank.occupied = tangents, 0
     bank.rates = bank.equations.tangent_rates if tangents else bank.equations.rates
     bank.rows = bank.states * (tangents + 1)
     bank.any_dormant = bank.any_dead = bank.any_section = bank.any_threshold = False
-    bank.time[...] = bank.stop[...] = 0.0
+    bank.time[...] = bank.stop[...] = bank.taken[...] = 0.0
+    bank.limit[...] = math.inf
     for i in range(bank.states):
         state = bank.state[i]
         state.shift[...] = state.dead[...] = state.area[...] = state.peaks[...] = 0.0
@@ -87,6 +108,9 @@ def clear(bank: Bank, tangents: int) -> None:
 def unload(bank: Bank, lane: int, orbit: Orbit) -> None:
     place, section, n = orbit.place, orbit.section, bank.states
     orbit.advanced = bank.time[lane]
+    orbit.halted = bank.limit[lane] == 0.0
+    if bank.equations.switches:
+        orbit.steps = max(int(bank.taken[lane]), 1)
     orbit.arrived = orbit.advanced >= orbit.request.span
     orbit.request.span -= orbit.advanced
     orbit.age += orbit.advanced

@@ -3,13 +3,12 @@
 import math
 
 from sweepkit._kernel.dormancy import DORMANT_BELOW, LEAST_SIZE, make_dormant, multiply, tend_dormant, wake
-from sweepkit._kernel.layout import Orbit
-from sweepkit._kernel.rates import fastest_rate, is_absent, linearise, true_value, unit
+from sweepkit._kernel.layout import CHATTERING, SINGULAR, UNBOUNDED, UNDERFLOW, Orbit
+from sweepkit._kernel.rates import fastest_rate, is_absent, is_killable, linearise, true_value, unit
+from sweepkit._kernel.switching import change_sides, choose_sides
 from sweepkit._native.arrays import Matrix, new_indices, new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import eigenvalues_of_part, modulus, new_eigenvalues
-
-UNBOUNDED, SINGULAR, CHATTERING, UNDERFLOW = range(1, 5)  # values of `Orbit.failure`
 
 _HUGE = 1e100
 _TINY = 1e-280
@@ -22,6 +21,7 @@ _COLLAPSED_STEPS = 4000  # far more than the sharpest relaxation jump takes
 _STIFF_STEP = 2.5
 _WORTHWHILE_STEP = 10.0
 _STIFFNESS_INTERVAL = 4  # bursts
+_ORDINARY = 1e-6  # of the start's time scale; such a step has not collapsed, but the run is very old
 _UNKNOWN_SPEED = 1e6  # where the start has no time scale; steps lengthen quickly from there
 _BLIND_STEP = 1e-6  # of the shortest time scale, where a state at exactly 0 has no relative error
 _FIRST_STEP = 0.1  # of the shortest time scale
@@ -44,23 +44,31 @@ def begin(orbit: Orbit) -> None:
     orbit.collapsed_steps = orbit.stiffness_votes = 0
     orbit.next_stiffness_check = orbit.stiffness_patience = _STIFFNESS_INTERVAL
     orbit.finished = orbit.request.brief = orbit.died = orbit.turns.wanted = place.implicit = False
-    orbit.age = orbit.section.period = orbit.section.next_strobe = 0.0
+    orbit.age = orbit.advanced = orbit.lapsed = orbit.section.period = orbit.section.next_strobe = 0.0
     orbit.request.span = orbit.request.max_step = orbit.undamped_step = orbit.section.stop_after = math.inf
     orbit.turns.recorded_state = -1
+
+    orbit.hasty_switches, orbit.has_slid, place.released = 0, False, False
+    for i in range(n):
+        place.offset[i] = 0.0
+    if orbit.equations.switches:
+        choose_sides(orbit)
 
     jacobian = new_matrix()
     linearise(orbit, place.y, orbit.rate, jacobian)
     speed, blind = 0.0, False
     for i in range(n):
-        place.offset[i] = place.shift[i] = orbit.floor[i] = 0.0
+        place.shift[i] = orbit.floor[i] = 0.0
         orbit.section.normal[i] = orbit.section.point[i] = 0.0
         place.leader[i] = -1
         place.dead[i] = is_absent(orbit, i) and orbit.rate[i] < 0.0
+        place.released |= place.dead[i]
+        place.dead[i] |= is_absent(orbit, i) and orbit.equations.distance[i]
         orbit.woke[i] = orbit.spared[i] = False
         orbit.size[i] = abs(place.y[i])
         if orbit.equations.population[i] and place.y[i] > 0.0:
             orbit.size[i] = max(place.y[i], LEAST_SIZE)
-        orbit.dormant_below[i] = DORMANT_BELOW
+        orbit.dormant_below[i], orbit.first_size[i] = DORMANT_BELOW, orbit.size[i]
         if not (place.dead[i] or abs(orbit.rate[i]) < _HUGE * max(abs(place.y[i]), 1.0)):
             orbit.failure = SINGULAR
         if place.y[i] == 0.0:
@@ -84,13 +92,15 @@ def begin(orbit: Orbit) -> None:
 @compiled
 def upkeep(orbit: Orbit) -> None:
     place = orbit.place
-    orbit.died = False
+    orbit.died = orbit.renewed = False
     if place.dormant:
         tend_dormant(orbit)
     for i in range(orbit.equations.states):
         if place.leader[i] < 0:
             magnitude = max(orbit.high[i], -orbit.low[i])
             orbit.size[i] = max(orbit.size[i], magnitude)
+            if orbit.bursts == 1:
+                orbit.first_size[i] = orbit.size[i]
             if magnitude > _HUGE:
                 orbit.failure = UNBOUNDED
             if not orbit.equations.population[i]:
@@ -98,6 +108,8 @@ def upkeep(orbit: Orbit) -> None:
         if orbit.equations.population[i] and place.y[i] > 0.0:
             place.dead[i] = False
             _tend_population(orbit, i)
+    if orbit.halted:
+        change_sides(orbit)
     _check_progress(orbit)
     if orbit.bursts >= orbit.next_stiffness_check:
         _choose_method(orbit)
@@ -107,7 +119,7 @@ def upkeep(orbit: Orbit) -> None:
 def _tend_population(orbit: Orbit, i: int) -> None:
     y = orbit.place.y[i]
     falling = orbit.rate[i] < 0.0 or orbit.high[i] > y
-    if orbit.threshold > 0.0 and falling and not orbit.spared[i] and true_value(orbit, i) < orbit.threshold:
+    if is_killable(orbit, i) and falling and true_value(orbit, i) < orbit.threshold:
         _kill(orbit, i)
     elif y < _TINY and orbit.rate[i] < 0.0:
         if _hits_zero(orbit, i):
@@ -142,7 +154,7 @@ def _kill(orbit: Orbit, i: int) -> None:
     if place.leader[i] >= 0:
         wake(orbit, place.leader[i])
     multiply(orbit, i, 0.0)
-    place.dead[i] = orbit.died = True
+    place.dead[i] = place.released = orbit.died = True
 
 
 @compiled
@@ -162,13 +174,24 @@ def _check_progress(orbit: Orbit) -> None:
         return
     rates, jacobian = new_vector(), new_matrix()
     linearise(orbit, place.y, rates, jacobian)
-    if orbit.equations.jumps and fastest_rate(orbit, jacobian) * place.step < _CHATTER:
+    if is_chattering(orbit):
         orbit.failure = CHATTERING
+    elif place.step > _ORDINARY * orbit.time_scale and not orbit.equations.jumps:
+        orbit.lapsed, orbit.age = orbit.lapsed + orbit.age, place.step * orbit.collapsed_steps
+        orbit.renewed, orbit.collapsed_steps = True, 0
     elif place.step <= _COLLAPSED_STEP * orbit.age + _NO_STEP:
         orbit.failure = SINGULAR
         for i in range(orbit.equations.states):
             if rates[i] * place.step / place.y[i] > _BLOWING_UP and abs(place.y[i]) >= 0.5 * orbit.size[i]:
                 orbit.failure = UNBOUNDED
+
+
+@compiled
+def is_chattering(orbit: Orbit) -> bool:
+    """Whether the steps are held down by a jump that is no switch."""
+    rates, jacobian = new_vector(), new_matrix()
+    linearise(orbit, orbit.place.y, rates, jacobian)
+    return orbit.equations.jumps and fastest_rate(orbit, jacobian) * orbit.place.step < _CHATTER
 
 
 @compiled

@@ -15,8 +15,10 @@ from sweepkit._model.display import model_latex, model_text
 from sweepkit._model.formats.document import from_document, to_document, toml_text
 from sweepkit._model.formula.tokens import Formula
 from sweepkit._model.formula.translate import Definition, Translator
-from sweepkit._model.structure.forcing import check_period, read_periods
-from sweepkit._model.structure.populations import stays_non_negative
+from sweepkit._model.structure.bystanders import angles, counters
+from sweepkit._model.structure.endings import read_time, settled
+from sweepkit._model.structure.forcing import check_period
+from sweepkit._model.structure.populations import inferred_populations
 from sweepkit._model.symbolic.system import MAX_PARAMETERS, MAX_STATES, System, parameter_symbol, state_symbol
 from sweepkit._model.values import as_mapping, initial_vector
 
@@ -39,8 +41,8 @@ class Model(Description):
     definitions
         Named parts of the equations, such as `{"D": "1 + h*x"}`, or functions, `{"f(u)": "u/(1 + u)"}`.
     populations
-        Which states are non-negative densities: True, False or a list. None infers it: all of them if no
-        trajectory can leave the non-negative orthant, otherwise none.
+        Which states are non-negative densities: True, False or a list. None infers it: those that no
+        trajectory can take below 0.
     forcing_period
         The period of the equations in `t`, as a number or a formula in the parameters. Needed only where it
         cannot be read off the equations.
@@ -95,9 +97,8 @@ class Model(Description):
                 name: MappingProxyType(each) for name, each in inputs.read_presets(presets, names).items()
             },
         )
-        if populations is None:
-            populations = stays_non_negative(system, [*self.parameters.values()], [*self.initial.values()])
-        self._set(populations=inputs.read_populations(populations, self.states))
+        self._set(_signed_starts=False)
+        self._set(populations=self._populations(system, populations))
         self._set(_system=replace(system, populations=tuple(s in self.populations for s in self.states)))
         if self.initial:
             initial_vector(self, self.initial)
@@ -109,6 +110,23 @@ class Model(Description):
     def _set(self, **attributes: Any) -> None:
         for name, value in attributes.items():
             vars(self)[name] = MappingProxyType(value) if isinstance(value, dict) else value
+
+    def _populations(self, system: System, stated: Any) -> tuple[str, ...]:
+        """A counter or an angle is no population, unless a list names it."""
+        if not (stated is None or stated is True):
+            return inputs.read_populations(stated, self.states)
+        flags = (True,) * len(self.states)
+        if stated is None:
+            start = [self.initial.get(state, 0.0) for state in self.states]
+            flags = inferred_populations(system, [*self.parameters.values()], start)
+            self._set(_signed_starts=not all(flags))
+        system = replace(system, populations=flags)
+        others = {*counters(system), *dict(angles(system))}
+        return tuple(
+            name
+            for name, state, flag in zip(self.states, system.states, flags, strict=True)
+            if flag and state not in others
+        )
 
     def _check_names(self) -> None:
         for plural, count, limit in (
@@ -136,12 +154,16 @@ class Model(Description):
         translator = Translator(states | parameters, states, definitions)
         rates = (Formula(text, f"the equation for {state}") for state, text in self.equations.items())
         system = System(
-            tuple(states.values()), tuple(parameters.values()), tuple(map(translator.translate, rates)), ()
+            tuple(states.values()),
+            tuple(parameters.values()),
+            tuple(map(translator.translate, rates)),
+            (False,) * len(states),
         )
+        system = read_time(system)
         if self.forcing_period is None:
-            return replace(system, forcing_periods=read_periods(system))
+            return system
         period = translator.translate(Formula(self.forcing_period, "forcing_period"))
-        check_period(period, system, [*self.parameters.values()])
+        check_period(period, settled(system), [*self.parameters.values()])
         return replace(system, forcing_periods=(period,))
 
     def __repr__(self) -> str:

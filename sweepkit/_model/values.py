@@ -85,7 +85,7 @@ def initial_vector(model: Description, start: Mapping[str, float] | None = None)
 
 def check_starts(model: Description, state: str, values: ArrayLike) -> None:
     """Refuse negative starting values for a population."""
-    if state in model.populations and (lowest := np.min(values)) < 0:
+    if state in model.populations and not model._signed_starts and (lowest := np.min(values)) < 0:
         raise SweepkitError(
             f"{state} is a population and cannot start at a negative value ({lowest:g}); start it at 0 or "
             "above, or set the model's populations to leave it out"

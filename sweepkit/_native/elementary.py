@@ -95,8 +95,10 @@ def mod(x: Value, y: Value) -> Value:
     return x - y * floor(x / y)
 
 
-def power(base: Value, exponent: Value) -> Value:
-    size = where(exponent.equals(0.0), 1.0, exp(exponent * log(abs(base))))
+def power(base: Value, exponent: Value, extra: Value | None = None) -> Value:
+    """Times exp(extra), which costs nothing more."""
+    logarithm = exponent * log(abs(base))
+    size = where(exponent.equals(0.0), 1.0, exp(logarithm if extra is None else logarithm + extra))
     half = exponent * 0.5
     parity = where(floor(half).equals(half), 1.0, where(floor(exponent).equals(exponent), -1.0, math.nan))
     return where(base < 0.0, size * parity, size)

@@ -195,9 +195,10 @@ def modulus(found: Eigenvalues, k: int) -> float:
 
 @compiled
 def sort_descending(values: Vector, n: int) -> None:
+    """NaN comes last."""
     for i in range(1, n):
         for j in range(i, 0, -1):
-            if values[j] > values[j - 1]:
+            if values[j] > values[j - 1] or math.isnan(values[j - 1]):
                 values[j], values[j - 1] = values[j - 1], values[j]
 
 

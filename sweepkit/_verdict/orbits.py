@@ -1,5 +1,6 @@
 """Follow runs without judging them: their values at given times, or the maxima of one state."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -10,6 +11,9 @@ from sweepkit._kernel.layout import Orbit
 from sweepkit._kernel.rates import true_value, value_at
 from sweepkit._kernel.request import ask_steps, ask_stop
 from sweepkit._kernel.steppers.events import start_turns
+from sweepkit._model.structure.bystanders import counters
+from sweepkit._model.structure.chart import charts_for
+from sweepkit._model.structure.endings import settled
 from sweepkit._model.symbolic.system import System
 from sweepkit._native.arrays import Floats
 from sweepkit._native.compiler import address_of, compiled
@@ -22,6 +26,7 @@ _END_OF_TIME = 1e100
 class _Following(Task):
     count: int  # of results for each run
     state: int  # whose maxima are wanted; -1 for samples
+    budget: float  # steps for each run
     periods: Floats
     times: Floats
     results: Floats
@@ -29,19 +34,21 @@ class _Following(Task):
 
 class _Follower(Orbit):
     taken: int
+    spent: int
     last_found: int
 
 
 def follow(task: _Following, orbit: _Follower) -> None:
     if orbit.bursts == 0:
-        orbit.taken = orbit.last_found = 0
+        orbit.taken = orbit.last_found = orbit.spent = 0
         orbit.arrived = True
         ask_steps(orbit, longest_step(orbit, task.periods[orbit.index]), False)
     if task.state >= 0:
         _take_maxima(task, orbit)
     elif orbit.bursts == 0 or not orbit.failure:
         _take_sample(task, orbit)
-    orbit.finished |= orbit.failure != 0 or orbit.taken == task.count
+    orbit.spent += orbit.steps
+    orbit.finished |= orbit.failure != 0 or orbit.spent > task.budget or orbit.taken == task.count
 
 
 @compiled
@@ -82,23 +89,30 @@ def _follow(
     parameters: np.ndarray,
     initial: np.ndarray,
     times: np.ndarray,
-    results: np.ndarray,
     state: int,
+    count: int,
     tolerance: float,
+    budget: float = math.inf,
+    cancel: np.ndarray | None = None,
 ) -> np.ndarray:
+    """Shaped (run, count, state); for maxima the last axis has length 1."""
+    parameters = np.broadcast_to(parameters, (len(initial), len(system.parameters)))
+    results = np.full((len(initial), count, len(system.states) if state < 0 else 1), np.nan)
     if results.size == 0:
         return results
-    parameters = np.broadcast_to(parameters, (len(initial), len(system.parameters)))
-    periods = forcing_period(system, parameters) if system.forcing_periods else np.zeros(len(initial))
-    task = _Following.allocate()
-    task["watcher"], task["tolerance"], task["count"], task["state"] = (
-        _watcher(),
-        tolerance,
-        results.shape[1],
-        state,
-    )
-    task["periods"], task["times"], task["results"] = (a.ctypes.data for a in (periods, times, results))
-    run_task(task, _Follower, system, parameters, initial, start_times=times[:, 0])
+    if unread := counters(system):  # a verdict leaves them NaN
+        initial = np.where([state in unread for state in system.states], np.nan_to_num(initial), initial)
+    for chart, rows in charts_for(system, parameters, initial, judged=False):
+        values, starts = chart.enter(parameters[rows], initial[rows])
+        periods = forcing_period(chart.system, values) if system.forcing_periods else np.zeros(len(starts))
+        own_times = np.ascontiguousarray(times[rows])
+        found = np.full((len(starts), count, starts.shape[1] if state < 0 else 1), np.nan)
+        task = _Following.allocate()
+        task["watcher"], task["tolerance"], task["budget"] = _watcher(), tolerance, budget
+        task["count"], task["state"] = count, state
+        task["periods"], task["times"], task["results"] = (a.ctypes.data for a in (periods, own_times, found))
+        run_task(task, _Follower, chart.system, values, starts, start_times=own_times[:, 0], cancel=cancel)
+        results[rows] = found[..., : results.shape[2]]
     return results
 
 
@@ -108,14 +122,15 @@ def sample(
     initial: np.ndarray,
     times: np.ndarray,
     tolerance: float = DEFAULT_TOLERANCE,
+    budget: float = math.inf,
+    cancel: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The states at increasing `times`, shaped (run, time, state); NaN after a run has failed.
+    """The states at increasing `times`, shaped (run, time, state); NaN once a run has failed or spent its budget.
 
     `times` is one row for all runs or a row for each, and `initial` holds at the first of them.
     """
     times = np.ascontiguousarray(np.broadcast_to(times, (len(initial), np.shape(times)[-1])), float)
-    results = np.full((*times.shape, len(system.states)), np.nan)
-    return _follow(system, parameters, initial, times, results, -1, tolerance)
+    return _follow(system, parameters, initial, times, -1, times.shape[1], tolerance, budget, cancel)
 
 
 def maxima(
@@ -126,6 +141,10 @@ def maxima(
     count: int,
     tolerance: float = DEFAULT_TOLERANCE,
 ) -> np.ndarray:
-    """The next `count` maxima of one state from t = 0, shaped (run, count); NaN once it stops oscillating."""
-    results = np.full((len(initial), count), np.nan)
-    return _follow(system, parameters, initial, np.zeros((len(initial), 1)), results, state, tolerance)
+    """The next `count` maxima of one state, shaped (run, count); NaN once it stops oscillating.
+
+    The runs begin at t = 0, and with every input ended.
+    """
+    return _follow(
+        settled(system), parameters, initial, np.zeros((len(initial), 1)), state, count, tolerance
+    )[..., 0]

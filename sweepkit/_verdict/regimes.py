@@ -32,6 +32,7 @@ class Reason(IntEnum):
     UNSTABLE_REST = 6
     CHATTERING = 7
     UNDERFLOW = 8
+    INCONSISTENT = 9
 
 
 REASON_TEXT = {
@@ -41,6 +42,8 @@ REASON_TEXT = {
     Reason.SPECIES_DRIFTING: "a species was still drifting up or down when the budget ended; raise effort",
     Reason.WEAK_EXPONENT: "no cycle closed and the exponent is too near zero to call; raise effort",
     Reason.UNSTABLE_REST: "the start leads exactly to an unstable equilibrium; move it a little",
-    Reason.CHATTERING: "the run slides along a jump in the equations; smooth the jump, for example with tanh",
+    Reason.CHATTERING: "the run keeps to a jump that cannot be followed, as where two thresholds meet; "
+    "smooth one jump, for example with tanh",
     Reason.UNDERFLOW: "a density fell below what a double holds; set extinction_threshold",
+    Reason.INCONSISTENT: "the attractor that was found breaks what the equations guarantee; lower the tolerance",
 }

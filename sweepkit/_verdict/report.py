@@ -6,14 +6,16 @@
 import math
 
 from sweepkit._kernel.rates import true_value
-from sweepkit._native.arrays import Vector
+from sweepkit._native.arrays import Vector, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import sort_descending
-from sweepkit._verdict.regimes import Regime
+from sweepkit._verdict.regimes import Reason, Regime
 from sweepkit._verdict.run import Run
 
 _LEAST_FINAL = 1e-250
 _SMALLEST_DOUBLE = 5e-324
+_KEEPING_UP = 0.25  # of the e-folds that the fastest growing state has gained
+_AT_RECORD = 0.5  # of its size; what counts where all the growth was within the first burst
 
 
 @compiled
@@ -27,7 +29,7 @@ def report(run: Run, regime: int, exponent: float, error: float) -> None:
     results.regime[run.index] = regime
     results.lyapunov[run.index] = exponent
     results.lyapunov_error[run.index] = error
-    results.elapsed[run.index] = run.age
+    results.elapsed[run.index] = run.lapsed + run.age
 
 
 @compiled
@@ -61,7 +63,25 @@ def report_failure(run: Run, regime: int, reason: int) -> None:
     run.job.results.reason[run.index] = reason
     for i in range(run.equations.states):
         run.job.results.final[slot(run, i)] = true_value(run, i)
+    if reason == Reason.UNBOUNDED.value:
+        _name_the_unbounded(run)
     conclude(run)
+
+
+@compiled
+def _name_the_unbounded(run: Run) -> None:
+    """They get an infinite maximum or minimum."""
+    growth, most = new_vector(), 0.0
+    for i in range(run.equations.states):
+        growth[i] = math.log(run.size[i] / run.first_size[i]) if run.first_size[i] > 0.0 else 0.0
+        most = max(most, growth[i])
+    for i in range(run.equations.states):
+        at_record = abs(run.place.y[i]) >= _AT_RECORD * run.size[i] and run.rate[i] * run.place.y[i] > 0.0
+        if growth[i] > _KEEPING_UP * most or (most < 1.0 and at_record):
+            if run.place.y[i] < 0.0:
+                run.job.results.minimum[slot(run, i)] = -math.inf
+            else:
+                run.job.results.maximum[slot(run, i)] = math.inf
 
 
 @compiled

@@ -80,6 +80,7 @@ class Run(Orbit):
     job: Annotated[Any, Pointer(Job)]
     forcing: float  # the period, or 0
     longest_step: float  # that the forcing allows
+    inputs_end: float  # the time from which the rules apply
     spent: int  # steps of every kind
     control: Control
     hints: Hints

@@ -8,9 +8,14 @@ import numpy as np
 from sweepkit._kernel.driver import Share, compile_driver, run_task
 from sweepkit._kernel.forcing import forcing_period, require_period
 from sweepkit._kernel.generate.equations import compile_equations
+from sweepkit._model.structure.chart import chart_of, charts_for
+from sweepkit._model.structure.endings import require_ending
 from sweepkit._model.symbolic.system import System
 from sweepkit._native.compiler import address_of
 from sweepkit._verdict.outputs import OUTPUTS
+from sweepkit._verdict.results.bystanders import measure_bystanders
+from sweepkit._verdict.results.guarantees import withdraw_inconsistent
+from sweepkit._verdict.results.restore import Results, restore
 from sweepkit._verdict.run import Job
 from sweepkit._verdict.settings import Settings
 from sweepkit._verdict.watcher import Watched, watch
@@ -27,7 +32,7 @@ def _watcher() -> int:
 def prepare(system: System) -> None:
     """Compile or load all that `classify_runs` needs, and refuse a model that it cannot classify."""
     require_period(system)
-    compile_equations(system)
+    compile_equations(chart_of(system, True).system)
     compile_driver()
     _watcher()
 
@@ -44,13 +49,42 @@ def classify_runs(
 
     Setting the int8 `cancel[0]` from another thread ends the call early, with unfinished runs pending.
     """
-    runs, states = len(initial), len(system.states)
-    wanted = [
-        output for output in OUTPUTS.values() if settings.spectrum or output.name != "lyapunov_spectrum"
-    ]
-    results = {o.name: np.full((runs, states) if o.dimension else runs, float(o.fill)) for o in wanted}
-    periods = forcing_period(system, np.broadcast_to(parameters, (runs, len(system.parameters))))
+    parameters = np.broadcast_to(parameters, (len(initial), len(system.parameters)))
+    found: Results = {}
+    for chart, rows in charts_for(system, parameters, initial, judged=True):
+        given = parameters[rows], initial[rows]
+        entered = chart.enter(*given)
+        part = restore(chart, entered[0], _classify(chart.system, *entered, settings, cancel, share))
+        measure_bystanders(chart, *given, part, settings, round(BUDGET * settings.effort), cancel)
+        withdraw_inconsistent(chart.model, *given, part, settings)
+        if any(chart.model.populations):
+            part["persistent"] = np.asarray(part["survives"][:, chart.model.populations].all(axis=1))
+        if isinstance(rows, slice):
+            found = part
+        else:
+            found = found or _blank(system, len(initial), settings)
+            for name, values in part.items():
+                found[name][rows] = values
+    return {name: values.astype(OUTPUTS[name].dtype, copy=False) for name, values in found.items()}
 
+
+def _blank(system: System, runs: int, settings: Settings) -> Results:
+    wanted = (o for o in OUTPUTS.values() if settings.spectrum or o.name != "lyapunov_spectrum")
+    return {
+        o.name: np.full((runs, len(system.states)) if o.dimension else runs, float(o.fill)) for o in wanted
+    }
+
+
+def _classify(
+    system: System,
+    parameters: np.ndarray,
+    initial: np.ndarray,
+    settings: Settings,
+    cancel: np.ndarray | None,
+    share: Share | None,
+) -> Results:
+    require_ending(system, parameters)
+    results, periods = _blank(system, len(initial), settings), forcing_period(system, parameters)
     job = Job.allocate()
     job["watcher"] = _watcher()
     job["tolerance"] = settings.tolerance
@@ -63,7 +97,4 @@ def classify_runs(
     for name, values in results.items():
         job["results"][name] = values.ctypes.data
     run_task(job, Watched, system, parameters, initial, cancel=cancel, share=share)
-
-    if any(system.populations):
-        results["persistent"] = np.asarray(results["survives"][:, system.populations].all(axis=1))
-    return {output.name: results[output.name].astype(output.dtype, copy=False) for output in wanted}
+    return results

@@ -1,11 +1,14 @@
 """Apply the rules to a run after each burst, and end it as soon as one of them has its evidence."""
 
+import math
 from typing import Any
 
-from sweepkit._kernel import upkeep
-from sweepkit._kernel.forcing import longest_step
+from sweepkit._kernel import layout
+from sweepkit._kernel.forcing import last_break, longest_step
 from sweepkit._kernel.request import ask_steps
+from sweepkit._kernel.upkeep import is_chattering
 from sweepkit._native.compiler import compiled
+from sweepkit._verdict.consistency import check_verdict
 from sweepkit._verdict.cycles import search
 from sweepkit._verdict.irregular import exponent, growth, heteroclinic
 from sweepkit._verdict.irregular.spectrum import Spectrum, measure_spectrum, start_spectrum
@@ -48,8 +51,12 @@ def watch(job: Job, watched: Watched) -> None:
             _after_window(watched, steering + 1)
     elif run.failure:
         _report_kernel_failure(run)
+    elif run.place.time - run.advanced < run.inputs_end:
+        _wait_for_inputs(watched)
     elif run.bursts > 0:
         _apply_rules(watched)
+    if run.finished:
+        check_verdict(run)
     if run.finished and job.spectrum and run.attractor.duration > 0.0:
         run.finished = False
         start_spectrum(run, watched.spectrum)
@@ -61,6 +68,7 @@ def _start(job: Job, watched: Watched) -> None:
     run.job, run.forcing = job, job.forcing_periods[run.index]
     run.spent, run.attractor.duration, run.control.steering = 0, 0.0, NOBODY
     run.longest_step = longest_step(run, run.forcing)
+    run.inputs_end = last_break(run) if run.equations.breaks else -math.inf
     watched.spectrum.under_way = False
     ask_steps(run, run.longest_step, False)
     begin_windows(run)
@@ -76,8 +84,17 @@ def _forget_the_past(watched: Watched) -> None:
 
 
 @compiled
+def _wait_for_inputs(watched: Watched) -> None:
+    """Nothing is evidence while an input may still change."""
+    if is_out_of_budget(watched.run):
+        report_failure(watched.run, Regime.UNDECIDED.value, Reason.STILL_SETTLING.value)
+
+
+@compiled
 def _apply_rules(watched: Watched) -> None:
     run = watched.run
+    if run.renewed:
+        _forget_the_past(watched)
     add_burst(run)
     _after_burst(watched, 0)
     if run.finished:
@@ -90,16 +107,17 @@ def _apply_rules(watched: Watched) -> None:
     if not run.finished:
         _before_burst(watched, 0)
     if not run.finished and is_out_of_budget(run):
-        report_failure(run, Regime.UNDECIDED.value, run.hints.obstacle)
+        reason = Reason.CHATTERING.value if is_chattering(run) else run.hints.obstacle
+        report_failure(run, Regime.UNDECIDED.value, reason)
 
 
 @compiled
 def _report_kernel_failure(run: Run) -> None:
-    if run.failure == upkeep.UNBOUNDED:
+    if run.failure == layout.UNBOUNDED:
         report_failure(run, Regime.DIVERGENT.value, Reason.UNBOUNDED.value)
-    elif run.failure == upkeep.SINGULAR:
+    elif run.failure == layout.SINGULAR:
         report_failure(run, Regime.DIVERGENT.value, Reason.SINGULAR.value)
-    elif run.failure == upkeep.CHATTERING:
+    elif run.failure == layout.CHATTERING:
         report_failure(run, Regime.UNDECIDED.value, Reason.CHATTERING.value)
     else:
         report_failure(run, Regime.UNDECIDED.value, Reason.UNDERFLOW.value)

@@ -1,17 +1,18 @@
 """Compile a model into the struct `Equations`."""
 
+from collections.abc import Sequence
 from functools import lru_cache, partial
 
 import numpy as np
 import sympy
-from sympy.core.relational import Relational
 
 from sweepkit._errors import SweepkitError
 from sweepkit._kernel.generate.expressions import Emitter
-from sweepkit._kernel.generate.lane_rates import write_rates
+from sweepkit._kernel.generate.lane_rates import write_margins, write_rates
 from sweepkit._kernel.generate.slopes import Slopes
 from sweepkit._kernel.generate.writing import ModelFunction, ModelModule
 from sweepkit._kernel.layout import MAX_CONSTANTS, Equations
+from sweepkit._model.structure.endings import settled
 from sweepkit._model.symbolic.system import TIME, System
 from sweepkit._native.arrays import CAPACITY
 from sweepkit._native.cache import Compiled, entry_points
@@ -19,33 +20,31 @@ from sweepkit._native.functions import POINTER, assemble
 from sweepkit._native.values import DOUBLE, INT64, Value
 
 _LANE_ENTRIES = {"rates": False, "tangent_rates": True}  # whether each takes the tangents
-_ENTRIES = ("prepare", "linearise", *_LANE_ENTRIES)
-_JUMPING = (Relational, sympy.sign, sympy.floor, sympy.Mod, sympy.atan2)
-_KINKED = (sympy.Abs, sympy.Min, sympy.Max)
+_ENTRIES = ("prepare", "linearise", "constrain", "read_switches", "margins")
 
 
-def _write_linearise(owner: ModelModule) -> None:
+def _write_with_gradients(owner: ModelModule, name: str, expressions: Sequence[sympy.Expr]) -> None:
     system = owner.system
-    code = ModelFunction(owner, "linearise", [POINTER, POINTER, DOUBLE, POINTER, POINTER], None)
+    code = ModelFunction(owner, name, [POINTER, POINTER, DOUBLE, POINTER, POINTER], None)
     y, constants, time, rates, jacobian = code.function.args
     value = code.emitter(
         [code.load(y, i) for i in range(len(system.states))],
         Value(code.builder, time),
         partial(code.load, constants),
     )
-    for i, rate in enumerate(system.rates):
+    for i, rate in enumerate(expressions):
         code.store(rates, i, value(rate))
     for j, state in enumerate(system.states):
         slope = Slopes(value, {state: code.zero.like(1.0)})
-        for i, rate in enumerate(system.rates):
+        for i, rate in enumerate(expressions):
             code.store(jacobian, i * CAPACITY + j, slope(rate))
     code.builder.ret_void()
 
 
 def _write_prepare(owner: ModelModule) -> None:
-    if len(owner.constants) > MAX_CONSTANTS:
+    if owner.count > MAX_CONSTANTS:
         raise SweepkitError(
-            f"The equations combine their parameters in {len(owner.constants)} ways, and the limit "
+            f"The equations combine their parameters in {owner.count} ways, and the limit "
             f"is {MAX_CONSTANTS}. Write parameters that you do not sweep as numbers."
         )
     code = ModelFunction(owner, "prepare", [POINTER, INT64, POINTER], None)
@@ -62,19 +61,28 @@ def build_library(system: System, name: str) -> Compiled:
     widths = {
         f"{entry}_width": write_rates(owner, entry, tangents) for entry, tangents in _LANE_ENTRIES.items()
     }
-    _write_linearise(owner)
+    held = [part for s in system.switches for part in (s.level, s.speed if s.second_order else sympy.S.Zero)]
+    _write_with_gradients(owner, "linearise", system.rates)
+    _write_with_gradients(owner, "constrain", [*system.totals, *system.constraints, *held])
+    _write_with_gradients(
+        owner, "read_switches", [part for s in system.switches for part in (s.margin, *s.pushes, s.speed)]
+    )
+    write_margins(owner)
     _write_prepare(owner)
-    symbols = {entry: f"{name}_{entry}" for entry in _ENTRIES}
-    return assemble(owner.module), {**symbols, **widths, "constants": len(owner.constants)}
+    counts = {"constants": owner.count, "powers": owner.powers, "first_break": owner.first_break}
+    symbols: dict[str, str | int] = {entry: f"{name}_{entry}" for entry in (*_ENTRIES, *_LANE_ENTRIES)}
+    return assemble(owner.module), symbols | widths | counts
 
 
 @lru_cache(maxsize=256)
 def compile_equations(system: System) -> np.ndarray:
     """The `Equations` struct of a model. Keep it alive for as long as compiled code holds its address."""
-    content = sympy.srepr((system.rates, system.populations, len(system.parameters)), order="none")
+    switches = tuple((s.side, s.level, s.speed, s.pushes, s.margin) for s in system.switches)
+    formulas = (system.rates, system.breaks, system.totals, system.constraints, switches)
+    content = sympy.srepr((formulas, system.states, system.parameters, system.populations), order="none")
     equations = Equations.allocate()
     found = entry_points("model", content, lambda name: build_library(system, name))
-    for field in ("prepare", "linearise", "constants"):
+    for field in (*_ENTRIES, "constants", "powers", "first_break"):
         equations[field] = found[field]
     for entry in _LANE_ENTRIES:
         equations[entry] = found[entry], found[f"{entry}_width"]
@@ -82,9 +90,15 @@ def compile_equations(system: System) -> np.ndarray:
     equations["parameters"] = len(system.parameters)
     equations["population"][: len(system.states)] = system.populations
     equations["timed"] = system.depends_on_time
-    equations["pulsed"] = any(map(_may_pulse, system.rates))
-    equations["jumps"] = _bends(system, _JUMPING)
-    equations["smooth"] = not _bends(system, _JUMPING + _KINKED)
+    equations["pulsed"] = any(map(_may_pulse, settled(system).rates))
+    equations["distance"][: len(system.states)] = [state in system.distances for state in system.states]
+    equations["second_order"][: len(switches)] = [switch.second_order for switch in system.switches]
+    equations["totals"], equations["constraints"] = (
+        len(system.totals),
+        len(system.totals + system.constraints),
+    )
+    equations["switches"], equations["breaks"] = len(switches), len(system.breaks)
+    equations["jumps"], equations["smooth"] = system.jumps, system.smooth
     return equations
 
 
@@ -94,7 +108,3 @@ def _may_pulse(expression: sympy.Basic) -> bool:
     if isinstance(expression, (sympy.sin, sympy.cos)):
         return not expression.args[0].is_polynomial(TIME)
     return not (expression.is_Add or expression.is_Mul) or any(map(_may_pulse, expression.args))
-
-
-def _bends(system: System, kinds: tuple[type, ...]) -> bool:
-    return any(part.has(*system.states) for rate in system.rates for part in rate.atoms(*kinds))

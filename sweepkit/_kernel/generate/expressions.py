@@ -15,6 +15,9 @@ from sweepkit._native.values import Value, maximum, minimum, where
 
 # Stands in for a denominator of exactly 0, so that a ratio of absent populations is 0 and not NaN.
 _NEARLY_ZERO = 1e-150
+_VANISHED = (
+    -40.0
+)  # e-folds by which a power of a dormant population is lowered at most, so that ratios survive
 
 _NAMED = (
     "exp",
@@ -56,7 +59,7 @@ class Emitter:
     """Values of expressions at one point.
 
     `known` holds the symbols that vary. Any other numeric subexpression goes to `fixed`, if there is one,
-    so that it is worked out once for a run and not at every stage.
+    so that it is worked out once for a run and not at every stage. `offsets` are those of dormant populations.
     """
 
     def __init__(
@@ -65,10 +68,12 @@ class Emitter:
         known: dict[Basic, Value],
         fixed: Callable[[Basic], Value] | None = None,
         populations: tuple[Basic, ...] = (),
+        offsets: dict[Basic, Value] | None = None,
     ) -> None:
         self.zero = zero
         self._values = dict(known)
         self._fixed = fixed
+        self._offsets = offsets or {}
         self._absent = dict.fromkeys(populations, S.Zero)
         symbols = set(known)
         self.varies: Callable[[Basic], bool] = cache(lambda e: e in symbols or any(map(self.varies, e.args)))
@@ -137,14 +142,24 @@ class Emitter:
         if exponent == -1:
             return 1.0 / self._guarded(base)
         if not (exponent.is_Rational and exponent.q <= 2 and abs(exponent) <= 64):
-            return elementary.power(
-                self._guarded(base) if exponent.is_negative else self(base), self(exponent)
-            )
+            value = self._guarded(base) if exponent.is_negative else self(base)
+            return elementary.power(value, self(exponent), self._hidden_factor(base, exponent))
         factor = self(sympy.Pow(base, -1, evaluate=False)) if exponent < 0 else self(base)
         result = elementary.sqrt(factor) if exponent.q == 2 else self.zero.like(1.0)
         for bit in reversed(f"{abs(exponent.p) // exponent.q:b}"):
             result, factor = (result * factor if bit == "1" else result), factor * factor
         return result
+
+    def _hidden_factor(self, base: Any, exponent: Any) -> Value | None:
+        """Its logarithm. A dormant y stands for y exp(offset), so y^h is y times that to the power h - 1.
+
+        For h just above 1 this still matters at densities far below what a double holds.
+        """
+        varying = [factor for factor in sympy.Mul.make_args(base) if self.varies(factor)]
+        if len(varying) != 1 or varying[0] not in self._offsets or self.varies(exponent):
+            return None
+        excess = self(sympy.Max(exponent - 1, 0, evaluate=False))
+        return maximum(excess * self._offsets[varying[0]], _VANISHED)
 
     def _sum(self, expression: Any) -> Value:
         terms = list(expression.args)

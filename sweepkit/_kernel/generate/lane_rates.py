@@ -6,9 +6,10 @@ from typing import Any
 import sympy
 from llvmlite import ir
 
+from sweepkit._kernel.generate.expressions import Emitter
 from sweepkit._kernel.generate.slopes import Slopes
 from sweepkit._kernel.generate.writing import ModelFunction, ModelModule
-from sweepkit._kernel.layout import POINT, SLOTS, Bank, StateLanes
+from sweepkit._kernel.layout import POINT, SLOTS, Bank, StateLanes, SwitchLanes
 from sweepkit._model.symbolic.system import TIME, System
 from sweepkit._native.functions import Change
 from sweepkit._native.memory import BYTES
@@ -30,6 +31,10 @@ def write_rates(owner: ModelModule, name: str, with_tangents: bool) -> int:
     width = LANES if rows <= _MOST_ROWS_ABREAST or _has_series(owner.system) else REGISTER_LANES
     _BankFunction(owner, name, width).write(with_tangents)
     return width
+
+
+def write_margins(owner: ModelModule) -> None:
+    _BankFunction(owner, "margins", LANES).write_margins()
 
 
 def _has_series(system: System) -> bool:
@@ -56,13 +61,34 @@ class _BankFunction(ModelFunction):
         self.bank, first_lane, self.slot, self.fraction = self.function.args
         self.lanes = self._moved(self.bank, self.builder.mul(first_lane, INT64(8)))
 
+    def _emitter(self) -> tuple[Any, list[Value], Emitter]:
+        """The states' rows, the point, and the expressions there."""
+        ahead = spread_to(self.builder, self.fraction, self.width) * self._read(_offset("trial"))
+        self.elapsed = self._read(_offset("time")) + ahead
+        rows = self._moved(self.lanes, INT64(_offset("work")))
+        y, time = self._point(rows), self._read(_offset("origin")) + self.elapsed
+        return rows, y, self.emitter(y, time, lambda k: self._read(_offset("constants") + k * _SLOT_BYTES))
+
+    def offset(self, i: int, stored: Value) -> Value:
+        return stored + self._read(_state_offset(i, "shift")) * self.elapsed
+
+    def write_margins(self) -> None:
+        rows, _, value = self._emitter()
+        rates = self._moved(rows, self.builder.mul(self.slot, INT64(_SLOT_BYTES)))
+        flow = {
+            s: self.load(self._moved(rates, INT64(i * _ROW_BYTES)), 0)
+            for i, s in enumerate(self.system.states)
+        }
+        slope = Slopes(value, flow | {TIME: self.zero.like(1.0)})
+        for k, switch in enumerate(self.system.switches):
+            for name, result in (("margin", value(switch.margin)), ("slope", slope(switch.margin))):
+                place = _offset("switch") + k * SwitchLanes.dtype.itemsize + SwitchLanes.fields[name][1]
+                self.store(self._moved(self.lanes, INT64(place)), 0, result)
+        self.builder.ret_void()
+
     def write(self, with_tangents: bool) -> None:
         system, builder = self.system, self.builder
-        ahead = spread_to(builder, self.fraction, self.width) * self._read(_offset("trial"))
-        time = self._read(_offset("origin")) + (self._read(_offset("time")) + ahead)
-        state_rows = self._moved(self.lanes, INT64(_offset("work")))
-        y = self._point(state_rows)
-        value = self.emitter(y, time, lambda k: self._read(_offset("constants") + k * _SLOT_BYTES))
+        state_rows, y, value = self._emitter()
         value.share_work(system.rates)
         self._finish(state_rows, list(map(value, system.rates)), y, y)
         if with_tangents:

@@ -8,6 +8,7 @@ from sweepkit._kernel.rates import evaluate
 from sweepkit._kernel.steppers.events import cross, turn
 from sweepkit._kernel.steppers.explicit import explicit_trial
 from sweepkit._kernel.steppers.implicit import implicit_trial
+from sweepkit._kernel.steppers.margins import commit_margins, start_margins, watch_margins
 from sweepkit._native.compiler import compiled
 from sweepkit._native.lanes import (
     Lanes,
@@ -37,12 +38,15 @@ def burst(bank: Bank, steps: int, implicit: bool) -> None:
         bank.work[r, POINT, ...] = bank.work[r, CURRENT, ...]
     bank.trial[...] = 0.0
     evaluate(bank, 0, 0.0)
+    if bank.equations.switches:
+        start_margins(bank)
     side = _side(bank, spread(0.0))
     wants_turns = bank.wants_turns[...] > 0.0
     growth_limit = last_ideal = spread(math.inf)
 
     for _ in range(steps):
-        remaining = bank.stop[...] - bank.time[...]
+        to_stop = bank.stop[...] - bank.time[...]
+        remaining = minimum(to_stop, bank.limit[...])
         active = remaining > 0.0
         if not bits(active):
             break
@@ -60,9 +64,13 @@ def burst(bank: Bank, steps: int, implicit: bool) -> None:
         bank.step[...] = where(active, proposed, bank.step[...])
         growth_limit = where(accepted, math.inf, 1.0)
 
-        end = where(last, bank.stop[...], bank.time[...] + step)
+        end = where(last & (remaining == to_stop), bank.stop[...], bank.time[...] + step)
+        if bank.equations.switches:
+            accepted = watch_margins(bank, active, accepted, wanted)
         if bank.any_section:
             accepted, side = _watch_section(bank, accepted, side, end)
+        if bank.equations.switches:
+            commit_margins(bank, accepted)
         if bits(accepted & wants_turns):
             _turn(bank, accepted & wants_turns)
         bank.time[...] = where(accepted, end, bank.time[...])

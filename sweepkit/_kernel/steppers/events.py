@@ -4,54 +4,13 @@ import math
 
 from sweepkit._kernel.layout import CURRENT, END_RATE, POINT, Bank, Orbit
 from sweepkit._kernel.rates import position, unit
+from sweepkit._kernel.steppers.cubics import Cubic, hermite, root_of, slope_of, value_of
 from sweepkit._native.compiler import compiled
 
 # Interpolation is nearly exact this early in a step, so a lane lands on a section by first stopping short.
 _EARLY = 0.01
 _SHORT_BY = 0.0003  # so little that the next step, up to 5 times as long, crosses early
 _RIPPLE = 1e-7  # a smaller relative rise or fall is numerical noise
-
-Cubic = tuple[float, float, float, float]
-_ROOT_ITERATIONS = 20  # enough for bisection alone
-_LAST_CORRECTION = 1e-4  # of a step; Newton's method leaves about its square
-
-
-@compiled
-def _hermite(start: float, end: float, start_slope: float, end_slope: float) -> Cubic:
-    rise = end - start
-    return (
-        start,
-        start_slope,
-        3.0 * rise - 2.0 * start_slope - end_slope,
-        start_slope + end_slope - 2.0 * rise,
-    )
-
-
-@compiled
-def _value(cubic: Cubic, fraction: float) -> float:
-    c0, c1, c2, c3 = cubic
-    return c0 + fraction * (c1 + fraction * (c2 + fraction * c3))
-
-
-@compiled
-def _derivative(cubic: Cubic) -> Cubic:
-    _, c1, c2, c3 = cubic
-    return c1, 2.0 * c2, 3.0 * c3, 0.0
-
-
-@compiled
-def _root(cubic: Cubic) -> float:
-    """Where a cubic that changes sign over the step does so: Newton's method, kept in a bracket."""
-    start, low, high = _value(cubic, 0.0), 0.0, 1.0
-    fraction = start / (start - _value(cubic, 1.0))
-    for _ in range(_ROOT_ITERATIONS):
-        value = _value(cubic, fraction)
-        low, high = (fraction, high) if value * start > 0.0 else (low, fraction)
-        correction = value / _value(_derivative(cubic), fraction)
-        if abs(correction) < _LAST_CORRECTION:
-            return min(max(fraction - correction, 0.0), 1.0)
-        fraction = fraction - correction if low < fraction - correction < high else 0.5 * (low + high)
-    return fraction
 
 
 @compiled
@@ -61,12 +20,12 @@ def _path(bank: Bank, lane: int, i: int, step: float) -> Cubic:
     start, end = row[CURRENT, lane], row[POINT, lane]
     start_rate, end_rate = row[0, lane], row[END_RATE, lane]
     if not bank.equations.population[i]:
-        return _hermite(start, end, step * start_rate, step * end_rate)
+        return hermite(start, end, step * start_rate, step * end_rate)
     if start == 0.0 or end == 0.0:
         return math.log(end), 0.0, 0.0, 0.0
     shift = bank.state[i].shift[lane]
     offset = bank.orbits[lane].place.offset[i] + shift * bank.time[lane]
-    return _hermite(
+    return hermite(
         math.log(start) + offset,
         math.log(end) + offset + shift * step,
         step * (start_rate / start + shift),
@@ -85,7 +44,7 @@ def cross(bank: Bank, lane: int, step: float, before: float, after: float) -> fl
     for i in range(bank.states):
         start_slope += bank.state[i].normal[lane] * bank.work[i, 0, lane]
         end_slope += bank.state[i].normal[lane] * bank.work[i, END_RATE, lane]
-    fraction = _root(_hermite(before, after, step * start_slope, step * end_slope))
+    fraction = root_of(hermite(before, after, step * start_slope, step * end_slope))
     time = bank.time[lane] + fraction * step
 
     if time > section.stop_after:
@@ -97,7 +56,7 @@ def cross(bank: Bank, lane: int, step: float, before: float, after: float) -> fl
         return step * 0.5
     section.times[section.crossings] = time
     for i in range(bank.states):
-        section.points[section.crossings, i] = _value(_path(bank, lane, i, step), fraction)
+        section.points[section.crossings, i] = value_of(_path(bank, lane, i, step), fraction)
     section.crossings += 1
     bank.next_strobe[lane] += section.period
     return math.inf
@@ -108,11 +67,11 @@ def turn(bank: Bank, lane: int, i: int, step: float) -> None:
     """Record the extreme of state i in a lane's accepted step."""
     orbit = bank.orbits[lane]
     path = _path(bank, lane, i, step)
-    slope = _derivative(path)
-    start, end = _value(slope, 0.0), _value(slope, 1.0)
+    slope = slope_of(path)
+    start, end = value_of(slope, 0.0), value_of(slope, 1.0)
     # On a plateau the slope rounds to 0 or to either sign, and the extreme is at the flatter end.
-    fraction = _root(slope) if start * end < 0.0 else 1.0 if abs(end) < abs(start) else 0.0
-    extreme = _value(path, fraction)
+    fraction = root_of(slope) if start * end < 0.0 else 1.0 if abs(end) < abs(start) else 0.0
+    extreme = value_of(path, fraction)
     if extreme > -math.inf:
         pass_through(orbit, i, extreme)
 

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import sympy
 
-from sweepkit._model.structure.probes import ROUNDING, Values, generic_points, is_fixed
+from sweepkit._model.structure.probes import ROUNDING, Values, every_branch, generic_points, is_fixed, is_zero
 from sweepkit._model.structure.totals import Weights
 from sweepkit._model.symbolic.conditions import choose, compare, rewriter, substituter
 from sweepkit._model.symbolic.derivatives import differentiator
 from sweepkit._model.symbolic.numeric import evaluator
 from sweepkit._model.symbolic.system import System
 
-_SAMPLES = 6
+_SAMPLES, _MANY_SAMPLES = 6, 256  # to sift the candidates, and to confirm one
 _ALL_SUBSETS = 10  # up to this many populations, every group of them is tried as frequencies
 _MOST_LEVELS = 64  # parameters that are tried as the sum of all populations
 _OFF_FACE = 0.3  # of the level
@@ -53,9 +53,16 @@ def invariant_faces(system: System) -> tuple[Face, ...]:
         invariant = (abs(on) <= ROUNDING * abs(off)).all(axis=1) & (abs(off) > ROUNDING).any(axis=1)
     found: list[Face] = []
     for face in (candidates[k] for k in np.flatnonzero(invariant)):
-        if not any(_multiple_of(system, other)(face.gap) is not None for other in found):
+        terms = [sympy.Mul(w, system.rates[system.states.index(s)], evaluate=False) for s, w in face.terms]
+        known = any(_multiple_of(system, other)(face.gap) is not None for other in found)
+        if not known and _holds_everywhere(system, face, terms):
             found.append(face)
     return tuple(found)
+
+
+def _holds_everywhere(system: System, face: Face, terms: list[sympy.Expr]) -> bool:
+    """Far out as well, beyond any kink."""
+    return is_zero(evaluator(_points(system, [face], 0.0, wide=True)[0]), terms)
 
 
 def invariant_sums(system: System) -> tuple[tuple[Weights, sympy.Expr], ...]:
@@ -135,9 +142,9 @@ def _unit_faces(system: System) -> Iterator[Face]:
         yield from (Face(tuple((state, one) for state in members), level) for level in system.parameters)
 
 
-def _points(system: System, faces: list[Face], share: float) -> tuple[Values, np.ndarray]:
+def _points(system: System, faces: list[Face], share: float, wide: bool = False) -> tuple[Values, np.ndarray]:
     """For each face a row of points whose gap is this share of the level, and the weights by state."""
-    values = generic_points(system, (len(faces), _SAMPLES), decades=0.5)
+    values = every_branch(system, (len(faces), _MANY_SAMPLES if wide else _SAMPLES), 4.0 if wide else 0.5)
     fixed, place = evaluator(values), {state: i for i, state in enumerate(system.states)}
     weights = np.zeros((len(system.states), len(faces), 1))
     for k, face in enumerate(faces):
@@ -154,9 +161,8 @@ def _speeds(system: System, faces: list[Face], share: float) -> np.ndarray:
     values, weights = _points(system, faces, share)
     value = evaluator(values)
     with np.errstate(all="ignore"):
-        return -sum(
-            np.where(w != 0, w * value(rate), 0) for w, rate in zip(weights, system.rates, strict=True)
-        )
+        rates = np.array([np.broadcast_to(value(rate), (len(faces), _SAMPLES)) for rate in system.rates])
+        return -np.where(weights != 0, weights * rates, 0).sum(axis=0)
 
 
 def _multiple_of(system: System, face: Face) -> Callable[[sympy.Expr], sympy.Expr | None]:

@@ -1,7 +1,7 @@
 """Read the periods of a model's forcing off its equations."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -19,8 +19,10 @@ class _NotPeriodic(Exception):
     pass
 
 
-def read_periods(system: System) -> tuple[sympy.Expr, ...]:
-    """The period of each forcing term, or () if time appears in any other way.
+def read_periods(
+    system: System, expressions: Iterable[Any], variable: sympy.Symbol = TIME
+) -> tuple[sympy.Expr, ...]:
+    """The period of each term that holds `variable`, or () if that appears in any other way.
 
     Every part of a rate is written as drift*t plus something periodic. A sine or a remainder turns drift
     into a period, a floor keeps the drift and adds a period, and a rate must be left with no drift.
@@ -45,7 +47,7 @@ def read_periods(system: System) -> tuple[sympy.Expr, ...]:
     @cache
     def drift(expression: sympy.Basic) -> sympy.Expr:
         if not expression.args:
-            return sympy.S.One if expression == TIME else sympy.S.Zero
+            return sympy.S.One if expression == variable else sympy.S.Zero
         first = expression.args[0]
         if _ignores_sign(expression) and isinstance(first, sympy.sin | sympy.cos):
             note(math.pi, drift(first.args[0]))
@@ -75,7 +77,7 @@ def read_periods(system: System) -> tuple[sympy.Expr, ...]:
         return sympy.S.Zero
 
     try:
-        return () if any(drift(rate) != 0 for rate in system.rates) else tuple(periods)
+        return () if any(drift(rate) != 0 for rate in expressions) else tuple(periods)
     except _NotPeriodic:
         return ()
 
@@ -105,7 +107,7 @@ def check_period(period: sympy.Expr, system: System, parameters: Sequence[float]
         if not repeats:
             raise SweepkitError(
                 f"the equations do not repeat after forcing_period = {length:g}; give their exact period, "
-                'as in "2*pi/omega" (a forcing that starts, stops or fades has none)'
+                'as in "2*pi/omega"'
             )
 
 

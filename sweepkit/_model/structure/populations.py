@@ -1,12 +1,13 @@
-"""Infer whether a model's states are populations: whether the flow keeps them all non-negative."""
+"""Infer which of a model's states are populations: those that the flow keeps non-negative."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import sympy
 
+from sweepkit._model.structure.probes import generic_parameters, generic_points
 from sweepkit._model.symbolic.numeric import evaluator
 from sweepkit._model.symbolic.system import TIME, System
 
@@ -14,17 +15,53 @@ _SAMPLES = 2048
 _DECADES = 12
 
 
-def stays_non_negative(system: System, parameters: Sequence[float], initial: Sequence[float]) -> bool:
-    """Whether no rate is negative where its own state is 0 and the others are positive.
+def inferred_populations(
+    system: System, parameters: Sequence[float], initial: Sequence[float]
+) -> tuple[bool, ...]:
+    """The largest set of states that stay non-negative together, whatever the signs of the others.
+
+    Beside signed states that is not enough: one of them must also be a state that can be lost. Otherwise any state
+    with a constant source, such as Roessler's z, would count.
+    """
+    values = {symbol: value or 1e-3 for symbol, value in zip(system.parameters, parameters, strict=True)}
+    members = [state for k, state in enumerate(system.states) if initial[k] >= 0]
+    while leaving := _leaving(system, members, values):
+        members = [state for state in members if state not in leaving]
+    if len(members) < len(system.states) and not _can_be_lost(system, members):
+        members = []
+    return tuple(state in members for state in system.states)
+
+
+def never_appearing(
+    system: System, parameters: Sequence[float], absent: Collection[sympy.Symbol]
+) -> set[sympy.Symbol]:
+    """Those of the `absent` states that nothing flows into, while the rest of them are absent too."""
+    values = generic_points(system, (_SAMPLES // 8,), decades=6) | dict(
+        zip(system.parameters, parameters, strict=True)
+    )
+    absent, rates = set(absent), dict(zip(system.states, system.rates, strict=True))
+    while True:
+        value = evaluator(values | dict.fromkeys(absent, np.float64(0)))
+        if not (fed := {state for state in absent if np.any(value(rates[state]) > 0)}):
+            return absent
+        absent -= fed
+
+
+def _can_be_lost(system: System, members: list[sympy.Symbol]) -> bool:
+    return bool(never_appearing(system, list(generic_parameters(system).values()), members))
+
+
+def _leaving(
+    system: System, members: list[sympy.Symbol], parameters: dict[sympy.Symbol, float]
+) -> list[sympy.Symbol]:
+    """The members whose rate can be negative where they are 0 and the other members are positive.
 
     Each face is probed at fixed pseudo-random points, over enough decades for any one term to dominate.
     A parameter that is 0 counts as slightly positive, since it is there to be raised.
     """
-    if any(value < 0 for value in initial):
-        return False
     random = np.random.default_rng(0)
     values: dict[sympy.Symbol, Any] = {TIME: 10 ** random.uniform(-3, 5, _SAMPLES)}
-    values |= {symbol: value or 1e-3 for symbol, value in zip(system.parameters, parameters, strict=True)}
+    values |= parameters
     fractions = _shared_fractions(system, values)
 
     # In each probe a share of the states is all but absent, and the rest spread around one scale.
@@ -32,11 +69,13 @@ def stays_non_negative(system: System, parameters: Sequence[float], initial: Seq
     decades = random.uniform(-_DECADES, _DECADES, _SAMPLES) * random.random(_SAMPLES)
     decades = decades + random.uniform(-_DECADES, _DECADES, shape) * random.random(_SAMPLES) ** 2
     decades[random.random(shape) < random.uniform(-0.5, 1, _SAMPLES)] -= 3 * _DECADES
-    values |= dict(zip(system.states, 10**decades, strict=True))
-    return not any(
-        _leaves(rate, state, values, [fraction for fraction in fractions if rate.has(fraction)])
+    signs = np.where([[state in members] for state in system.states], 1.0, random.choice([-1.0, 1.0], shape))
+    values |= dict(zip(system.states, signs * 10**decades, strict=True))
+    return [
+        state
         for state, rate in zip(system.states, system.rates, strict=True)
-    )
+        if state in members and _leaves(rate, state, values, [each for each in fractions if rate.has(each)])
+    ]
 
 
 def _leaves(

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import sympy
 
-from sweepkit._model.structure.probes import ROUNDING, generic_points, is_fixed
+from sweepkit._model.structure.probes import ROUNDING, every_branch, is_fixed, is_zero
 from sweepkit._model.symbolic.numeric import evaluator
 from sweepkit._model.symbolic.system import System
 
@@ -54,7 +54,7 @@ def _null_space(system: System, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Orthonormal rows that annihilate the rates, once these are divided by the scales returned."""
     count = 4 * len(system.states) + 60
     # Half of the points lie far apart, to reach both sides of any threshold.
-    blocks = [evaluator(generic_points(system, (count,), decades, seed)) for decades in (0.5, 6.0)]
+    blocks = [evaluator(every_branch(system, (count,), decades, seed)) for decades in (0.5, 6.0)]
     near, far = (
         np.array([np.broadcast_to(value(rate), count) for rate in system.rates], float) for value in blocks
     )
@@ -97,10 +97,10 @@ def _weights(system: System, row: np.ndarray) -> Weights | None:
 
 
 def _is_conserved(system: System, weights: Weights) -> bool:
-    value = evaluator(generic_points(system, (32,), seed=7))
-    with np.errstate(all="ignore"):
-        terms = [value(w) * value(rate) for w, rate in zip(weights, system.rates, strict=True) if w != 0]
-        return not np.any(abs(sum(terms)) > ROUNDING * sum(map(abs, terms)))
+    terms = [
+        sympy.Mul(w, rate, evaluate=False) for w, rate in zip(weights, system.rates, strict=True) if w != 0
+    ]
+    return is_zero(evaluator(every_branch(system, (256,), decades=4, seed=7)), terms)
 
 
 def _solved(system: System, members: np.ndarray) -> list[sympy.Expr]:

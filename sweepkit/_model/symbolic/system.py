@@ -6,6 +6,7 @@ import sympy
 
 MAX_STATES = 40
 MAX_PARAMETERS = 2000
+MAX_SWITCHES = 8  # with more, jumps are left to the error control
 
 SLIDING = 0.5
 

@@ -6,7 +6,7 @@ from sweepkit._kernel.dormancy import multiply
 from sweepkit._kernel.rates import is_absent, position
 from sweepkit._native.arrays import new_flags, new_vector
 from sweepkit._native.compiler import compiled
-from sweepkit._verdict.absence import are_fed
+from sweepkit._verdict.absence import are_fed, is_relieved_when_rarer
 from sweepkit._verdict.cycles.attempt import FAILED, FOUND, UNDER_WAY, Attempt
 from sweepkit._verdict.cycles.closure import REACH
 from sweepkit._verdict.cycles.floquet import ReturnMap, newton_correction
@@ -61,6 +61,8 @@ def check_lost(run: Run, attempt: Attempt) -> int:
             attempt.own_decline[i] = decline / attempt.elapsed
             multiply(run, i, _RAREFYING if run.place.leader[i] < 0 else 1.0)
             outcome = UNDER_WAY
+        elif is_relieved_when_rarer(run, i):
+            return FAILED
         elif run.turns.high[i] > math.log(_POWER_LAW_RAREFYING * run.size[i]):
             return FAILED  # it comes back within the pass
         elif abs(decline) < -_VANISHED * own + _ROUNDING and not attempt.algebraic:

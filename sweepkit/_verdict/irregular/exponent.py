@@ -2,13 +2,14 @@
 
 import math
 
+from sweepkit._kernel.constraints import count_constraints
 from sweepkit._kernel.dormancy import add_invaders, multiply
 from sweepkit._kernel.rates import is_absent, true_value, unit, value_at
 from sweepkit._kernel.request import ask_tangents, ask_tolerance, set_tangent
 from sweepkit._native.arrays import Flags, Indices, new_flags, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.memory import Struct
-from sweepkit._verdict.absence import are_fed
+from sweepkit._verdict.absence import are_fed, is_relieved_when_rarer
 from sweepkit._verdict.irregular.batches import (
     BATCHES,
     FIRST,
@@ -146,7 +147,7 @@ def _judge(run: Run, exponent: Exponent) -> None:
     """Report chaos or a torus, or else go on with batches twice as long."""
     lost = new_flags()
     drifting = restart = False
-    dimensions = run.equations.states
+    dimensions = run.equations.states - count_constraints(run, run.place.y, False)
     for i in range(run.equations.states):
         fate = _fate(run, exponent, i) if run.equations.population[i] else _STEADY
         lost[i] = fate == _LOST
@@ -260,7 +261,7 @@ def _fate(run: Run, exponent: Exponent, i: int) -> int:
     size = math.log(run.size[i])
     falls = first - last > _FALL_ERRORS * wobble * math.sqrt(USED)
     if falls and (probed[i] == _PROBED or first < size + _NEGLIGIBLE):
-        return _LOST
+        return _DRIFTING if is_relieved_when_rarer(run, i) else _LOST
     if probed[i] == _PROBED:
         probed[i] = _RECOVERS
         multiply(

@@ -1,5 +1,7 @@
 """Unbounded growth that is too slow to overflow: a state that sets a new record in every window."""
 
+from sweepkit._kernel.rates import linearise, unit
+from sweepkit._native.arrays import new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.memory import Struct
 from sweepkit._verdict.regimes import Reason, Regime
@@ -10,6 +12,9 @@ from sweepkit._verdict.run import Run
 _STREAK = 8  # windows, over which the run has aged 25-fold in steps
 _OUTGROWN = 1e6
 _AGELESS = 1e100  # only a run whose steps have lengthened without limit gets this old
+_RUN_OFF = 4.0  # times its early size
+_FURTHER, _LOOKS_AHEAD = 1.1, 300  # traits are tried out to 1e12 times their size
+_UNFELT = 1e-6  # the relative change that this may make in any state, over the run's whole life
 _LEAST_STEPS = 10_000
 _UNSLOWED = 0.9  # of the last window's gain
 _RECORD = 1e-3  # of the size; a smaller gain is no record
@@ -22,6 +27,7 @@ class Growth(Struct):
     record: float
     gain: float  # in the last window
     streak: int
+    unfelt: bool  # the states that set the records no longer affect any rate
 
 
 @compiled
@@ -45,18 +51,48 @@ def _note_growth(run: Run, growth: Growth) -> None:
     growth.gain, growth.record = gain, largest
     if growth.early == 0.0:
         growth.early = largest
+    growth.unfelt = growth.streak >= _STREAK and _is_unfelt(run, largest)
+
+
+@compiled
+def _is_unfelt(run: Run, largest: float) -> bool:
+    """Whether the largest state is a trait, and every rate stays as it is however much further the traits run."""
+    n, y, here, there, jacobian = run.equations.states, new_vector(), new_vector(), new_vector(), new_matrix()
+    leading = False
+    for i in range(n):
+        y[i] = run.place.y[i]
+        leading |= run.size[i] == largest and _is_running(run, i)
+    if not leading:
+        return False
+    linearise(run, y, here, jacobian)
+    for _ in range(_LOOKS_AHEAD):
+        for i in range(n):
+            y[i] *= _FURTHER if _is_running(run, i) else 1.0
+        linearise(run, y, there, jacobian)
+        for i in range(n):
+            if not abs(there[i] - here[i]) * run.age <= _UNFELT * unit(run, i):
+                return False
+    return True
+
+
+@compiled
+def _is_running(run: Run, i: int) -> bool:
+    grown = run.size[i] > _RUN_OFF * run.first_size[i] and abs(run.place.y[i]) > _UNSLOWED * run.size[i]
+    return grown and not run.equations.population[i]
 
 
 @compiled
 def _is_unbounded(run: Run, growth: Growth, at_the_end: bool) -> bool:
-    """An invader also grows for a long time, so nothing counts before the budget has run out.
+    """An invader also grows for a long time, so a population counts only when the budget has run out.
 
-    Even then a population must have outgrown the whole system by far.
+    Even then it must have outgrown the whole system by far.
     """
     if run.age > _AGELESS and growth.streak >= _STREAK // 2:
         return True
-    if growth.streak < _STREAK or not at_the_end:
+    if growth.streak < _STREAK:
         return False
+    if not at_the_end:
+        return growth.unfelt
     if growth.record > _OUTGROWN * growth.early:
         return True
     for i in range(run.equations.states):

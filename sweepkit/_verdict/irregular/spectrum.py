@@ -5,6 +5,7 @@ Tangents cover the survivors only: a lost species' exponent is its invasion rate
 
 import math
 
+from sweepkit._kernel.constraints import count_constraints, dot
 from sweepkit._kernel.rates import fastest_rate, linearise, unit
 from sweepkit._kernel.request import ask_steps, ask_stop, ask_tangents, set_tangent
 from sweepkit._native.arrays import Indices, Vector, new_matrix, new_vector
@@ -34,6 +35,7 @@ class Spectrum(Struct):
     steps: int
     trace: float
     last_trace: float
+    directions: int  # in which they can move, and so their exponents
     index: Indices
     growth: Vector  # in this stretch
     total: Vector  # of the stretches' rates
@@ -53,19 +55,20 @@ def start_spectrum(run: Run, spectrum: Spectrum) -> None:
         else:
             place.y[i] = place.shift[i] = place.offset[i] = 0.0
             place.leader[i], place.dead[i] = -1, True
+    spectrum.directions = spectrum.count - count_constraints(run, place.y, False) - run.has_slid
     for a in range(spectrum.count):
         for i in range(run.equations.states):
             tangent[i] = unit(run, i) * math.cos(1.0 + (a + 1.0) * (i + 0.7) ** 2)
         set_tangent(run, a, tangent)
         run.section.normal[spectrum.index[a]] = 0.0
     spectrum.under_way = True
-    ask_tangents(run, spectrum.count - run.attractor.stiff)
+    ask_tangents(run, spectrum.directions - run.attractor.stiff)
     run.section.period = run.advanced = spectrum.last_trace = 0.0
     spectrum.steps, spectrum.stretches = 0, -1
     ask_stop(run, run.attractor.duration)
     _orthonormalise(run, spectrum)
     _limit_step(run, spectrum)
-    if run.attractor.resolved == spectrum.count:
+    if run.attractor.resolved >= spectrum.directions:
         _report(run, spectrum)
 
 
@@ -88,9 +91,11 @@ def _end_stretch(run: Run, spectrum: Spectrum) -> bool:
     """True once every exponent is known to its own precision, or as well as the largest."""
     spectrum.stretches += 1
     count, precise, others = spectrum.stretches, True, 0.0
-    for a in range(spectrum.count):
+    for a in range(spectrum.directions):
         growth = (
-            spectrum.trace - others if run.attractor.stiff and a == spectrum.count - 1 else spectrum.growth[a]
+            spectrum.trace - others
+            if run.attractor.stiff and a == spectrum.directions - 1
+            else spectrum.growth[a]
         )
         others += growth
         spectrum.growth[a] = 0.0
@@ -119,10 +124,10 @@ def _orthonormalise(run: Run, spectrum: Spectrum) -> None:
         for c in range(m):
             vector[c] = run.tangent[a, spectrum.index[c]] / units[c]
         for b in range(a):
-            overlap = _dot(vector, basis[b], m)
+            overlap = dot(vector, basis[b], m)
             for c in range(m):
                 vector[c] -= overlap * basis[b, c]
-        length = math.sqrt(_dot(vector, vector, m)) + 1e-300
+        length = math.sqrt(dot(vector, vector, m)) + 1e-300
         spectrum.growth[a] += math.log(length)
         for i in range(run.equations.states):
             tangent[i] = run.tangent[a, i]
@@ -130,14 +135,6 @@ def _orthonormalise(run: Run, spectrum: Spectrum) -> None:
             vector[c] /= length
             tangent[spectrum.index[c]] = vector[c] * units[c]
         set_tangent(run, a, tangent)
-
-
-@compiled
-def _dot(a: Vector, b: Vector, n: int) -> float:
-    total = 0.0
-    for i in range(n):
-        total += a[i] * b[i]
-    return total
 
 
 @compiled
@@ -167,7 +164,7 @@ def _report(run: Run, spectrum: Spectrum) -> None:
     """Exponents that could not be measured stay NaN, and come last."""
     results, exponents = run.job.results, new_vector()
     complete = spectrum.stretches > 0
-    count = spectrum.count if complete else run.attractor.resolved
+    count = spectrum.directions if complete else run.attractor.resolved
     for a in range(count):
         exponents[a] = spectrum.total[a] / spectrum.stretches
     sort_descending(exponents, count)

@@ -7,7 +7,6 @@ from sweepkit._native.arrays import Vector, new_flags, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import (
     Eigenvalues,
-    eigenvalues,
     factor,
     modulus,
     new_eigenvalues,
@@ -27,10 +26,18 @@ from sweepkit._verdict.report import (
     report_spectrum,
     report_survivor,
 )
-from sweepkit._verdict.rest.exclusion import Approach, are_lost, new_approach
+from sweepkit._verdict.rest.approach import (
+    Approach,
+    choose_restoring_rate,
+    is_clear_of_switches,
+    measure_approach,
+    new_approach,
+)
+from sweepkit._verdict.rest.exclusion import are_lost
 from sweepkit._verdict.rest.face import Face, bend, new_face, newton_step, relax
 from sweepkit._verdict.rest.focus import find_normal_form, jump_to_cycle, new_focus, spirals_in
 from sweepkit._verdict.rest.invasion import Missing, measure_invasion, new_missing
+from sweepkit._verdict.rest.stalled import Lifts, follow_lifted, lift_stalled
 from sweepkit._verdict.rule import Rule, note_move
 from sweepkit._verdict.run import Run
 
@@ -60,11 +67,13 @@ class Rest(Struct):
     nudged: bool  # off a focus that lost its stability
     jumped: bool  # to the small cycle round a focus
     at: Vector
+    lifts: Lifts
 
 
 @compiled
 def _begin(run: Run, rest: Rest) -> None:
     rest.nudged = rest.jumped = False
+    rest.lifts.count = 0
 
 
 @compiled
@@ -75,6 +84,7 @@ def _restart(run: Run, rest: Rest) -> None:
 @compiled
 def _look_if_due(run: Run, rest: Rest) -> None:
     steps = run.windows.steps
+    follow_lifted(run, rest.lifts)
     if run.forcing == 0.0 and (steps >= rest.next_look or run.windows.outgrown):
         rest.next_look = steps + steps // _LOOKS
         _look(run, rest)
@@ -84,6 +94,9 @@ def _look_if_due(run: Run, rest: Rest) -> None:
 def _look(run: Run, rest: Rest) -> None:
     face, missing, found, approach = new_face(), new_missing(), new_eigenvalues(), new_approach()
     since, rest.since = rest.since, math.inf
+    choose_restoring_rate(run)
+    if lift_stalled(run, rest.lifts):
+        return
     # On a line of equilibria Newton cannot tell a species' decline from a move along the line.
     chosen = _choose_face(run, face, missing, 0.0) or _choose_face(run, face, missing, _STILL)
     if not (chosen and relax(run, face, _NEAR)):
@@ -94,12 +107,7 @@ def _look(run: Run, rest: Rest) -> None:
         if run.equations.population[i] and face.x[i] < max(run.threshold, _LEAST_SHARE * face.unit[i]):
             return
     approach.distance = norm(approach.offset, face.count)
-    eigenvalues(face.block, face.count, found)
-    approach.decay = -found.real[0] if face.count else math.inf
-    approach.slowest, approach.fastest = math.inf, 0.0
-    for k in range(face.count):
-        approach.slowest = min(approach.slowest, modulus(found, k))
-        approach.fastest = max(approach.fastest, modulus(found, k))
+    measure_approach(run, face, found, approach)
     if are_fed(run, face.x, missing.flags):
         return
     measure_invasion(run, face, missing)
@@ -109,6 +117,8 @@ def _look(run: Run, rest: Rest) -> None:
     neutral = _NEUTRAL * approach.fastest
     if approach.distance + approach.push < _STILL:
         _note_rest(run, rest, face, since)
+    if not is_clear_of_switches(run, face, found, approach, rest.since < math.inf):
+        return
     if not approach.decay >= -neutral:
         _leave_unstable(run, rest, face, found, approach)
     elif (
@@ -116,7 +126,7 @@ def _look(run: Run, rest: Rest) -> None:
         or rest.since < _RESTED * run.age  # the evidence where eigenvalues are 0
         or _spirals_in(run, face, found, approach)
     ):
-        _report(run, face, missing, found, neutral)
+        _report(run, face, missing, found, approach.modes, neutral)
 
 
 @compiled
@@ -177,14 +187,14 @@ def _note_rest(run: Run, rest: Rest, face: Face, since: float) -> None:
 def _in_linear_regime(run: Run, face: Face, found: Eigenvalues, approach: Approach) -> bool:
     """Whether the nonlinear terms are too weak to undo the damping, here and where the run goes next."""
     ringing = 1.0
-    for k in range(face.count):
+    for k in range(approach.modes):
         ringing = max(ringing, -modulus(found, k) / found.real[k])
     offset, distance, push = approach.offset, approach.distance, approach.push
     if push > _NEAR or (distance + push) * ringing > (
         _SMOOTH_SWING if run.equations.smooth else _KINKED_SWING
     ):
         return False
-    if face.count == 0:
+    if approach.modes == 0:
         return True
     if not bend(run, face, offset) * ringing < _MOST_BEND:
         return False
@@ -202,9 +212,9 @@ def _in_linear_regime(run: Run, face: Face, found: Eigenvalues, approach: Approa
 @compiled
 def _is_lone_focus(run: Run, face: Face, found: Eigenvalues, approach: Approach) -> bool:
     """Whether one weakly damped pair is all that is left of the approach."""
-    if face.count < 2 or not run.equations.smooth or approach.push > _SLIGHT_PUSH * approach.distance:
+    if approach.modes < 2 or not run.equations.smooth or approach.push > _SLIGHT_PUSH * approach.distance:
         return False
-    for k in range(2, face.count):
+    for k in range(2, approach.modes):
         if not found.real[k] < -max(_SEPARATION * abs(found.real[0]), _LEAST_DAMPING * abs(found.imag[0])):
             return False
     return modulus(found, 0) > _RINGING * abs(found.real[0])
@@ -239,21 +249,23 @@ def _leave_unstable(run: Run, rest: Rest, face: Face, found: Eigenvalues, approa
 
 
 @compiled
-def _report(run: Run, face: Face, missing: Missing, found: Eigenvalues, neutral: float) -> None:
+def _report(run: Run, face: Face, missing: Missing, found: Eigenvalues, modes: int, neutral: float) -> None:
     exponents = new_vector()
     for a in range(face.count):
         i = face.index[a]
         x = face.x[i] if abs(face.x[i]) > _ZERO * face.unit[i] else 0.0
         x *= math.exp(run.place.offset[i])  # a line of equilibria can leave a survivor dormant
         report_survivor(run, i, x, x, x, x)
-        exponents[a] = found.real[a] if abs(found.real[a]) > neutral else 0.0
+        exponents[a] = math.nan if a >= modes else found.real[a] if abs(found.real[a]) > neutral else 0.0
     for a in range(missing.count):
         i = missing.index[a]
         report_lost(run, i, missing.invasion[i])
         exponents[face.count + a] = -math.inf if run.place.dead[i] else missing.exponents[a]
+        if run.place.dead[i] and run.equations.distance[i]:  # the run cannot leave this face
+            exponents[face.count + a] = math.nan
     leading = -math.inf
     for k in range(run.equations.states):
-        leading = max(leading, exponents[k])
+        leading = exponents[k] if exponents[k] > leading else leading
     report(run, equilibrium_regime(run), leading, 0.0)
     if run.job.spectrum:
         report_spectrum(run, exponents)

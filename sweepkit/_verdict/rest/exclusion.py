@@ -5,11 +5,11 @@ Nor does a negative invasion rate: while the survivors settle, a species can gro
 
 import math
 
-from sweepkit._kernel.rates import linearise
+from sweepkit._kernel.constraints import linearise_within
 from sweepkit._native.arrays import Flags, Matrix, Vector, new_flags, new_indices, new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import norm, solve
-from sweepkit._native.memory import Struct, on_stack
+from sweepkit._verdict.rest.approach import Approach
 from sweepkit._verdict.rest.face import Face, new_face, rate_at_rest, relax
 from sweepkit._verdict.rest.invasion import Missing, in_group, leads_group
 from sweepkit._verdict.rest.ratios import hangs_on_a_ratio
@@ -34,21 +34,6 @@ _ALGEBRAIC = 1e-3  # an invasion rate below this share of the last rung's declin
 _MARGIN = 2.0  # on the feedback, which is only estimated to first order
 
 
-class Approach(Struct):
-    """How the run nears an equilibrium. Lengths are relative."""
-
-    distance: float
-    push: float  # how far what remains of the lost species displaces the survivors
-    decay: float  # the survivors' slowest rate of return
-    slowest: float  # and their smallest eigenvalue in modulus
-    fastest: float
-    offset: Vector  # by survivor
-    pushed: Vector
-
-
-new_approach = on_stack(Approach)
-
-
 @compiled
 def are_lost(run: Run, face: Face, missing: Missing, approach: Approach) -> bool:
     """Whether every missing population that is still in the run is on its way to 0. Also sets the push."""
@@ -68,7 +53,7 @@ def are_lost(run: Run, face: Face, missing: Missing, approach: Approach) -> bool
     if present > 1 and hangs_on_a_ratio(run, face, missing):
         return False
 
-    linearise(run, peak, rates, jacobian)
+    linearise_within(run, peak, rates, jacobian)
     any_slow = False
     for a in range(missing.count):
         i = missing.index[a]
@@ -179,7 +164,7 @@ def _descends(run: Run, face: Face, missing: Missing, approach: Approach, slow: 
         for i in range(n):
             if leads[i]:
                 growth[i] = rate_at_rest(rung, i) / rung.x[i]
-                noise = _noise(rung, i)
+                noise = growth_noise(rung, i)
                 if growth[i] > noise or (count == 0 and not _is_on_rung(run, face, rung, approach, slow, i)):
                     return False
                 fastest = max(fastest, -growth[i])
@@ -212,12 +197,12 @@ def _is_on_rung(run: Run, face: Face, rung: Face, approach: Approach, slow: Flag
         if j != i:
             here = _FIRST_RUNG * run.place.y[j] if slow[j] else run.place.y[j]
             gain += abs(rung.jacobian[i, j] * (here - rung.x[j])) / rung.x[i]
-    declines = rung.rates[i] < -_noise(rung, i) * rung.x[i]
+    declines = rung.rates[i] < -growth_noise(rung, i) * rung.x[i]
     return declines and (face.count == 0 or _OVERSHOOT * gain < math.log(_FIRST_RUNG) * approach.slowest)
 
 
 @compiled
-def _noise(rung: Face, i: int) -> float:
+def growth_noise(rung: Face, i: int) -> float:
     """The rounding error in a growth rate that is a difference of large terms."""
     return _ROUNDING * _sensitivity(rung, rung.jacobian, i) / rung.x[i]
 
@@ -226,7 +211,7 @@ def _noise(rung: Face, i: int) -> float:
 def _zero_rounded_rates(rung: Face, missing: Missing, slow: Flags, last_growth: float) -> None:
     for a in range(missing.count):
         i = missing.index[a]
-        if slow[i] and missing.invasion[i] > -max(_noise(rung, i), _ALGEBRAIC * last_growth):
+        if slow[i] and missing.invasion[i] > -max(growth_noise(rung, i), _ALGEBRAIC * last_growth):
             for k in range(missing.count):
                 if missing.exponents[k] == missing.invasion[i]:
                     missing.exponents[k] = 0.0

@@ -5,7 +5,7 @@ Each unknown is measured in its own unit, so nothing here depends on the units o
 
 import math
 
-from sweepkit._kernel.rates import linearise
+from sweepkit._kernel.constraints import linearise_within
 from sweepkit._native.arrays import Indices, Matrix, Vector, new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import Factors, factor, norm, solve
@@ -49,7 +49,7 @@ def scale_block(face: Face, jacobian: Matrix, block: Matrix) -> None:
 @compiled
 def newton_step(run: Run, face: Face) -> float:
     """Linearise at `face.x` and solve for `face.step`. Returns the residual that no step can remove."""
-    linearise(run, face.x, face.rates, face.jacobian)
+    linearise_within(run, face.x, face.rates, face.jacobian)
     scale_block(face, face.jacobian, face.block)
     for a in range(face.count):
         face.step[a] = -face.rates[face.index[a]] / face.unit[face.index[a]]
@@ -93,7 +93,7 @@ def bend(run: Run, face: Face, offset: Vector) -> float:
         return 0.0
     x, rates, jacobian, excess = new_vector(), new_vector(), new_matrix(), new_vector()
     displace(run, face, offset, 1.0, x)
-    linearise(run, x, rates, jacobian)
+    linearise_within(run, x, rates, jacobian)
     for a in range(face.count):
         excess[a] = rates[face.index[a]] / face.unit[face.index[a]]
         for b in range(face.count):

@@ -6,7 +6,7 @@ coefficient (Kuznetsov, Elements of Applied Bifurcation Theory, chapter 5) says 
 
 import math
 
-from sweepkit._kernel.rates import linearise
+from sweepkit._kernel.constraints import linearise_within
 from sweepkit._native.arrays import ComplexVector, Matrix, Vector, new_complex_vector, new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import (
@@ -158,10 +158,10 @@ def _differentiate(
     for a in range(face.count):
         direction[a] = (phase * mode[a]).real
     displace(run, face, direction, _DIFFERENCE, x)
-    linearise(run, x, rates, jacobian)
+    linearise_within(run, x, rates, jacobian)
     scale_block(face, jacobian, slope)
     displace(run, face, direction, -_DIFFERENCE, x)
-    linearise(run, x, rates, jacobian)
+    linearise_within(run, x, rates, jacobian)
     scale_block(face, jacobian, behind)
     for a in range(face.count):
         for b in range(face.count):

@@ -1,6 +1,6 @@
 """The growth rates, when rare, of the populations that an equilibrium leaves out."""
 
-from sweepkit._kernel.rates import linearise
+from sweepkit._kernel.constraints import linearise_within
 from sweepkit._native.arrays import (
     CAPACITY,
     Flags,
@@ -13,6 +13,7 @@ from sweepkit._native.arrays import (
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import eigenvalues_of_part, new_eigenvalues
 from sweepkit._native.memory import Struct, on_stack
+from sweepkit._verdict.absence import VANISHING
 from sweepkit._verdict.rest.face import Face
 from sweepkit._verdict.run import Run
 
@@ -42,9 +43,9 @@ new_missing = on_stack(Missing)
 @compiled
 def measure_invasion(run: Run, face: Face, missing: Missing) -> None:
     """A population's growth rate when rare is the leading eigenvalue of its group."""
-    rates, found, members = new_vector(), new_eigenvalues(), new_indices()
+    found, members = new_eigenvalues(), new_indices()
     add_traces(run, face, missing, 1.0, missing.rare)
-    linearise(run, missing.rare, rates, missing.jacobian)
+    linearise_rare(run, missing, missing.rare, missing.jacobian)
     _find_groups(run, missing)
     done = 0
     for a in range(missing.count):
@@ -60,6 +61,17 @@ def measure_invasion(run: Run, face: Face, missing: Missing) -> None:
             missing.exponents[done + k] = found.real[k]
             missing.invasion[members[k]] = found.real[0]
         done += size
+
+
+@compiled
+def linearise_rare(run: Run, missing: Missing, x: Vector, jacobian: Matrix) -> None:
+    """In the limit: a Hill exponent just above 1 would still be felt at any density that a double holds."""
+    rates, offsets = new_vector(), new_vector()
+    for a in range(missing.count):
+        offsets[a], run.place.offset[missing.index[a]] = run.place.offset[missing.index[a]], VANISHING
+    linearise_within(run, x, rates, jacobian)
+    for a in range(missing.count):
+        run.place.offset[missing.index[a]] = offsets[a]
 
 
 @compiled

@@ -2,11 +2,10 @@
 
 import math
 
-from sweepkit._kernel.rates import linearise
 from sweepkit._native.arrays import Vector, new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._verdict.rest.face import Face
-from sweepkit._verdict.rest.invasion import Missing, add_traces
+from sweepkit._verdict.rest.invasion import Missing, add_traces, linearise_rare
 from sweepkit._verdict.run import Run
 
 # Of a species' size. Below these it is no longer waited for.
@@ -37,8 +36,8 @@ def hangs_on_a_ratio(run: Run, face: Face, missing: Missing) -> bool:
 
 @compiled
 def _changes_a_rate(run: Run, missing: Missing, x: Vector, negligible: float) -> bool:
-    rates, jacobian = new_vector(), new_matrix()
-    linearise(run, x, rates, jacobian)
+    jacobian = new_matrix()
+    linearise_rare(run, missing, x, jacobian)
     for a in range(missing.count):
         i = missing.index[a]
         y, change = run.place.y[i], abs(jacobian[i, i] - missing.jacobian[i, i])
