@@ -133,6 +133,10 @@ def retry(
         float | None,
         Option("--effort", metavar="NUMBER", help="The default is ten times the largest so far."),
     ] = None,
+    regimes: Annotated[
+        list[str] | None,
+        Option("--regimes", metavar="A,B", help="Repeat these runs, not the undecided ones."),
+    ] = None,
     threads: where.Threads = None,
     workers: where.Workers = None,
     scheduler: where.Scheduler = None,
@@ -145,13 +149,16 @@ def retry(
     Examples:
       sweepkit retry fear.zarr
       sweepkit retry fear.zarr --effort 100 --workers 4
+      sweepkit retry fear.zarr --regimes chaotic --effort 100
     """
-    before = sk.summary(store).regimes.get("undecided", 0)
+    chosen = {name.strip() for names in regimes or ["undecided"] for name in names.split(",")}
+    counts = sk.summary(store).regimes
     with _resumable(store), where.connected(threads, workers, scheduler, scheduler_file) as client:
-        sk.retry(store, effort=effort, client=client, threads=threads, progress=progress)
-    found = sk.summary(store)
-    decided = before - found.regimes.get("undecided", 0)
-    print(f"Decided {decided:,} of {before:,} undecided runs.\n" if before else "No run was undecided.\n")
+        sk.retry(store, effort=effort, regimes=chosen, client=client, threads=threads, progress=progress)
+    found, kind = sk.summary(store), " or ".join(sorted(chosen))
+    before, after = (sum(each.get(name, 0) for name in chosen) for each in (counts, found.regimes))
+    verb = "Changed" if regimes else "Decided"
+    print(f"{verb} {before - after:,} of {before:,} {kind} runs.\n" if before else f"No run was {kind}.\n")
     print(found)
 
 

@@ -163,7 +163,8 @@ class Orbit(Struct):
     area: Vector
     peaks: Vector  # the number of maxima
     size: Vector  # the largest magnitude so far
-    first_size: Vector  # after the first burst
+    marked_size: Vector  # when the count of bursts was last a power of 2
+    earlier_size: Vector  # and the time before
     floor: Vector  # below this magnitude the error control is absolute; 0 for populations
     dormant_below: Vector
     woke: Flags

@@ -68,7 +68,8 @@ def begin(orbit: Orbit) -> None:
         orbit.size[i] = abs(place.y[i])
         if orbit.equations.population[i] and place.y[i] > 0.0:
             orbit.size[i] = max(place.y[i], LEAST_SIZE)
-        orbit.dormant_below[i], orbit.first_size[i] = DORMANT_BELOW, orbit.size[i]
+        orbit.dormant_below[i] = DORMANT_BELOW
+        orbit.earlier_size[i] = orbit.marked_size[i] = orbit.size[i]
         if not (place.dead[i] or abs(orbit.rate[i]) < _HUGE * max(abs(place.y[i]), 1.0)):
             orbit.failure = SINGULAR
         if place.y[i] == 0.0:
@@ -99,12 +100,12 @@ def upkeep(orbit: Orbit) -> None:
         if place.leader[i] < 0:
             magnitude = max(orbit.high[i], -orbit.low[i])
             orbit.size[i] = max(orbit.size[i], magnitude)
-            if orbit.bursts == 1:
-                orbit.first_size[i] = orbit.size[i]
             if magnitude > _HUGE:
                 orbit.failure = UNBOUNDED
             if not orbit.equations.population[i]:
                 orbit.floor[i] = max(_FLOOR * magnitude, _LEAST_FLOOR * unit(orbit, i))
+        if orbit.bursts & (orbit.bursts - 1) == 0:
+            orbit.earlier_size[i], orbit.marked_size[i] = orbit.marked_size[i], orbit.size[i]
         if orbit.equations.population[i] and place.y[i] > 0.0:
             place.dead[i] = False
             _tend_population(orbit, i)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sweepkit._model.absent import warn_of_absent
 from sweepkit._model.model import Model
 from sweepkit._sweep.planning import inputs
 from sweepkit._sweep.text import aligned
@@ -58,6 +59,7 @@ def classify(
         model, parameters, initial, settings = _repeated(model, parameters, initial, settings)
     model = inputs.as_model(model)
     values, start = inputs.parameter_values(model, parameters), inputs.start_values(model, initial)
+    warn_of_absent(model, inputs.named(model, initial, "initial"), values)
     rows = [np.array([list(given.values())], float) for given in (values, start)]
     prepare(model._system)
     cancel = np.zeros(1, np.int8)
@@ -90,7 +92,8 @@ class Verdict(Mapping[str, Any]):
     """The result of one run. Each of a sweep's variables is here as an attribute and as an item.
 
     `regime` and `reason` are names, and what a sweep has along `state` is a dict by state. There are also
-    `survivors`, the names of the populations that persist, and the run's `parameters` and `initial`.
+    `survivors`, the names of the populations that persist, `unbounded`, those of the states that run off in a
+    divergent run, and the run's `parameters` and `initial`.
     """
 
     def __init__(
@@ -134,6 +137,10 @@ class Verdict(Mapping[str, Any]):
     def to_dict(self) -> dict[str, Any]:
         return dict(self._items)
 
+    @property
+    def unbounded(self) -> tuple[str, ...]:
+        return tuple(s for s in self.initial if self.maximum[s] == math.inf or self.minimum[s] == -math.inf)
+
     def __repr__(self) -> str:
         regime = Regime[self.regime.upper()]
         meaning = MEANINGS.get(regime) or REASON_TEXT.get(
@@ -148,18 +155,23 @@ class Verdict(Mapping[str, Any]):
             lost = [name for name in self._populations if name not in self.survivors]
             facts.append(["survivors", ", ".join(self.survivors) or "none"])
             facts += [["lost", ", ".join(lost)]] if lost else []
+        if self.unbounded:
+            facts.append(["unbounded", ", ".join(self.unbounded)])
         if math.isfinite(self.period):
             maxima = f", with {self.cycle_order} maxima" if self.cycle_order > 1 else ""
             facts.append(["period", f"{self.period:.7g}{maxima}"])
         if math.isfinite(self.lyapunov):
             error = f" +/- {self.lyapunov_error:.1g}" if self.lyapunov_error > 0 else ""
             facts.append(["lyapunov", f"{self.lyapunov:.4g}{error}"])
-        if "lyapunov_spectrum" in self and not all(map(math.isnan, self.lyapunov_spectrum)):
-            facts.append(["spectrum", ", ".join(f"{value:.4g}" for value in self.lyapunov_spectrum)])
+        if spectrum := [value for value in self.get("lyapunov_spectrum", ()) if not math.isnan(value)]:
+            facts.append(["spectrum", ", ".join(f"{value:.4g}" for value in spectrum)])
+        if regime in MEANINGS and (counters := [s for s, value in self.final.items() if math.isnan(value)]):
+            facts.append(["still counting", ", ".join(counters)])
         return [*facts, ["elapsed", f"{self.elapsed:.4g} in model time"]]
 
     def _state_table(self, regime: Regime) -> list[list[str]]:
-        wanted = ["final"] if regime in EQUILIBRIA else ["minimum", "average", "maximum", "final"]
+        plain = regime in (*EQUILIBRIA, Regime.DIVERGENT)
+        wanted = ["final"] if plain else ["minimum", "average", "maximum", "final"]
         columns = [
             name for name in [*wanted, "invasion_rate"] if not all(map(math.isnan, self[name].values()))
         ]
@@ -169,5 +181,6 @@ class Verdict(Mapping[str, Any]):
                 *("" if math.isnan(self[name][state]) else f"{self[name][state]:.6g}" for name in columns),
             ]
             for state in self.initial
+            if not all(math.isnan(self[name][state]) for name in columns)
         ]
         return [["state", *columns], *rows]

@@ -1,8 +1,8 @@
-"""`sk.retry`: a second pass over the undecided runs."""
+"""`sk.retry`: a second pass over the undecided runs, or those of other regimes."""
 
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ import xarray as xr
 
 from sweepkit import _version
 from sweepkit._errors import SweepkitError
+from sweepkit._model.names import suggestion
 from sweepkit._sweep import results
 from sweepkit._sweep.planning.blocks import Block, Blocks
 from sweepkit._sweep.planning.chunks import pieces, run_limit
@@ -35,6 +36,7 @@ def retry(
     sweep: xr.Dataset | str | os.PathLike[str],
     *,
     effort: float | None = None,
+    regimes: str | Iterable[str] = "undecided",
     client: "Client | None" = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -42,15 +44,20 @@ def retry(
 ) -> xr.Dataset:
     """Run only the undecided runs again, with a larger budget.
 
+    `regimes` names the runs to repeat. With "chaotic" a longer look tells chaos from a long chaotic transient.
+
     A store, given by its path or URL, is updated in place and is safe to interrupt. A Dataset is left as it
     is, and an updated copy is returned in memory. Either way the pass is recorded in the attribute `passes`.
 
     `effort` defaults to ten times the largest so far, or to that of an interrupted pass. The other arguments
     are those of `sweep`.
     """
+    chosen = _named_regimes(regimes)
     if isinstance(sweep, xr.Dataset):
         ds = results.as_dataset(sweep).compute().copy(deep=True)
-        second = _Pass(ds, np.flatnonzero(ds["regime"].values == Regime.UNDECIDED), effort, client, threads)
+        second = _Pass(
+            ds, np.flatnonzero(np.isin(ds["regime"].values, chosen)), chosen, effort, client, threads
+        )
         second.run(lambda runs, outputs: _patch_dataset(ds, runs, outputs), ds.attrs.update, progress)
         return ds
 
@@ -60,7 +67,7 @@ def retry(
         root = results.stored_root(files)
         store = Store.at(files, root)
         ds = results.open_files(files, with_dask=False)
-        second = _Pass(ds, _undecided_runs(store), effort, client, threads)
+        second = _Pass(ds, _runs_in(store, chosen), chosen, effort, client, threads)
 
         def record(attributes: dict[str, str]) -> None:
             store.write_root({**root, "attributes": {**root["attributes"], **attributes}})
@@ -71,10 +78,16 @@ def retry(
 
 
 class _Pass:
-    """Undecided runs are scattered, so workers return them and the client alone rewrites their chunks."""
+    """The runs are scattered, so workers return them and the client alone rewrites their chunks."""
 
     def __init__(
-        self, ds: xr.Dataset, runs: np.ndarray, effort: float | None, client: Any, threads: int | None
+        self,
+        ds: xr.Dataset,
+        runs: np.ndarray,
+        regimes: list[Regime],
+        effort: float | None,
+        client: Any,
+        threads: int | None,
     ) -> None:
         self._runs = runs
         self._model = results.model_of(ds)
@@ -85,16 +98,22 @@ class _Pass:
         self._earlier = results.passes_of(ds)
         self._resumed = None
         settings = results.settings_of(ds)
-        interrupted = bool(self._earlier) and not self._earlier[-1]["finished"]
+        self._regimes = [regime.name.lower() for regime in regimes]
+        repeats = bool(self._earlier) and _regimes_of(self._earlier[-1]) == self._regimes
         if effort is None:
-            effort = settings.effort * (1 if interrupted else DEFAULT_FACTOR)
+            interrupted = repeats and not self._earlier[-1]["finished"]
+            effort = self._earlier[-1]["effort"] if interrupted else settings.effort * DEFAULT_FACTOR
         self._settings = replace(settings, effort=effort)
-        if self._earlier and self._settings.effort == settings.effort:
+        had = min(
+            max([ds.attrs["effort"], *(one["effort"] for one in self._earlier if name in _regimes_of(one))])
+            for name in self._regimes
+        )
+        if repeats and self._settings.effort == self._earlier[-1]["effort"]:
             self._resumed = self._earlier.pop()
-        elif self._settings.effort <= settings.effort:
+        elif self._settings.effort <= had:
             raise SweepkitError(
-                f"This sweep had an effort of {settings.effort:g}, so {effort:g} would decide nothing; "
-                f"try effort={DEFAULT_FACTOR * settings.effort:g}."
+                f"This sweep had an effort of {had:g}, so {effort:g} would decide nothing; "
+                f"try effort={DEFAULT_FACTOR * had:g}."
             )
 
     def run(
@@ -108,7 +127,7 @@ class _Pass:
             "runs": len(self._runs),
             "sweepkit_version": _version.__version__,
             "finished": False,
-        }
+        } | ({} if self._regimes == _regimes_of({}) else {"regimes": self._regimes})
         if entry["finished"] or not entry["runs"]:
             return
         record({"passes": json.dumps([*self._earlier, entry])})
@@ -132,7 +151,7 @@ class _Pass:
         return Task(block, tuple(map(self._grid, block.ranges)), self._settings, self._outputs)
 
     def _grid(self, part: range) -> Grid:
-        """The inputs of some of the undecided runs, numbered among those."""
+        """The inputs of some of the pass's runs, numbered among those."""
         names = [*self._model.parameters, *self._model.states]
         parameters, initial = self._fixed
         runs = self._runs[part.start : part.stop]
@@ -146,7 +165,24 @@ class _Pass:
         )
 
 
-def _undecided_runs(store: Store) -> np.ndarray:
+def _regimes_of(recorded_pass: Mapping[str, Any]) -> list[str]:
+    return recorded_pass.get("regimes", ["undecided"])
+
+
+def _named_regimes(names: Any) -> list[Regime]:
+    known = {regime.name.lower(): regime for regime in Regime if regime != Regime.PENDING}
+    names = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if not names:
+        raise SweepkitError('regimes is empty; name at least one, as in regimes="chaotic".')
+    for name in names:
+        if not (isinstance(name, str) and name in known):
+            raise SweepkitError(
+                f"There is no regime {name!r} to retry; {suggestion(name, known, 'regimes')}."
+            )
+    return sorted({known[name] for name in names})
+
+
+def _runs_in(store: Store, regimes: list[Regime]) -> np.ndarray:
     chunks = sorted(store.finished_chunks())
     if len(chunks) < len(store.chunking):
         raise SweepkitError(
@@ -154,14 +190,14 @@ def _undecided_runs(store: Store) -> np.ndarray:
         )
     return np.concatenate(
         [
-            store.chunking.runs(chunk).start + np.flatnonzero(regime == Regime.UNDECIDED)
+            store.chunking.runs(chunk).start + np.flatnonzero(np.isin(regime, regimes))
             for chunk, regime in store.regimes(chunks)
         ]
     )
 
 
 def _patch_store(store: Store, runs: np.ndarray, outputs: Outputs) -> None:
-    """`regime` is written last, so a run that a kill catches halfway still reads undecided."""
+    """`regime` is written last, so a run that a kill catches halfway is repeated again."""
     chunks = store.chunking.chunks_of(runs)
     for chunk in map(int, np.unique(chunks)):
         rows = {name: store.read(chunk, name) for name in outputs}

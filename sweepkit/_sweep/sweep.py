@@ -11,11 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from sweepkit._errors import SweepkitError
+from sweepkit._model.absent import warn_of_absent
 from sweepkit._model.model import Model
 from sweepkit._sweep.planning import layout
 from sweepkit._sweep.planning.blocks import Block, Blocks
 from sweepkit._sweep.planning.chunks import pieces
-from sweepkit._sweep.planning.inputs import as_model
+from sweepkit._sweep.planning.inputs import as_model, named
 from sweepkit._sweep.planning.plan import Plan, make_plan
 from sweepkit._sweep.results import open_files
 from sweepkit._sweep.running import cluster, tasks
@@ -102,11 +103,19 @@ def sweep(
     """
     settings = Settings(tolerance, effort, extinction_threshold, spectrum)
     plan = make_plan(as_model(model), over, parameters, initial, settings, outputs)
+    _warn_of_absent(plan, initial)
     if store is None:
         _require_memory(plan)
         return _in_memory(plan, choose_workers(plan.model, client, threads), progress)
     files = locate(store, storage_options)
     return _to_store(plan, choose_workers(plan.model, client, threads), progress, files, overwrite)
+
+
+def _warn_of_absent(plan: Plan, initial: Any) -> None:
+    swept = {one.name for one in plan.varied}
+    started = named(plan.model, initial, "initial") if "start" not in plan.sizes else {}
+    shared = {name: value for name, value in plan.parameters.items() if name not in swept}
+    warn_of_absent(plan.model, {*swept, *started}, shared)
 
 
 def _task(plan: Plan, block: Block, store: Store | None = None) -> Task:

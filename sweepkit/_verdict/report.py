@@ -14,8 +14,8 @@ from sweepkit._verdict.run import Run
 
 _LEAST_FINAL = 1e-250
 _SMALLEST_DOUBLE = 5e-324
-_KEEPING_UP = 0.25  # of the e-folds that the fastest growing state has gained
-_AT_RECORD = 0.5  # of its size; what counts where all the growth was within the first burst
+_KEEPING_UP = 0.25  # of the e-folds that the fastest growing state has lately gained
+_VAST = 1e12  # for a state that has no earlier size to compare with
 
 
 @compiled
@@ -73,11 +73,10 @@ def _name_the_unbounded(run: Run) -> None:
     """They get an infinite maximum or minimum."""
     growth, most = new_vector(), 0.0
     for i in range(run.equations.states):
-        growth[i] = math.log(run.size[i] / run.first_size[i]) if run.first_size[i] > 0.0 else 0.0
+        growth[i] = math.log(run.size[i] / run.earlier_size[i]) if run.earlier_size[i] > 0.0 else 0.0
         most = max(most, growth[i])
     for i in range(run.equations.states):
-        at_record = abs(run.place.y[i]) >= _AT_RECORD * run.size[i] and run.rate[i] * run.place.y[i] > 0.0
-        if growth[i] > _KEEPING_UP * most or (most < 1.0 and at_record):
+        if growth[i] > _KEEPING_UP * most or (run.earlier_size[i] == 0.0 and run.size[i] > _VAST):
             if run.place.y[i] < 0.0:
                 run.job.results.minimum[slot(run, i)] = -math.inf
             else:

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from sweep.support import contents, finished_chunks
+from verdict.keys import literature_model, load
 
 import sweepkit as sk
+from sweepkit._cli import main
 from sweepkit._sweep.storage.store import Store
 
 # With so little effort the slowly settling runs are undecided, and the equilibria are not.
@@ -103,3 +105,20 @@ def test_a_pass_that_could_not_help_is_refused(hasty, store):
     finished_chunks(store)[0].unlink()
     with pytest.raises(sk.SweepkitError, match="unfinished"):
         sk.retry(store)
+
+
+def test_chaos_can_be_looked_at_again(store, capsys):
+    case = next(case for case in load("beyond") if case["id"] == "two_strain_11")
+    ds = sk.sweep(literature_model(case), {"de": [0.01, case["parameters"]["de"]]}, store=store).compute()
+    assert sk.summary(ds).regimes == {"periodic": 1, "chaotic": 1}
+    assert sk.retry(ds, effort=100).regime.equals(ds.regime)
+    assert main(["retry", str(store), "--regimes", "chaotic,undecided", "--effort", "100"]) == 0
+    assert "Changed 1 of 1 chaotic or undecided runs" in capsys.readouterr().out
+    for again in (sk.open_store(store), sk.retry(ds, regimes="chaotic", effort=100)):
+        assert sk.summary(again).regimes == {"periodic": 2}
+        assert again.elapsed[0] == ds.elapsed[0]
+        assert "chaotic" in json.loads(again.attrs["passes"])[0]["regimes"]
+    with pytest.raises(sk.SweepkitError, match="would decide nothing"):
+        sk.retry(store, regimes="chaotic", effort=10)
+    with pytest.raises(sk.SweepkitError, match="did you mean 'chaotic'"):
+        sk.retry(store, regimes="chaos")

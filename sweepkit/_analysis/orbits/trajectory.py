@@ -1,5 +1,6 @@
 """Time series, from the integrator that sweeps use."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +11,13 @@ from numpy.typing import ArrayLike
 from sweepkit._analysis.problem import Problem, Values, column_names
 from sweepkit._analysis.runs import classify_rows
 from sweepkit._errors import SweepkitError
+from sweepkit._model.absent import warn_of_absent
+from sweepkit._model.structure.endings import settled
 from sweepkit._model.values import finite_number
 from sweepkit._sweep.planning import inputs
 from sweepkit._sweep.planning.inputs import positive_count
 from sweepkit._verdict import orbits
-from sweepkit._verdict.regimes import EQUILIBRIA, Regime
+from sweepkit._verdict.regimes import EQUILIBRIA, REASON_TEXT, Reason, Regime
 from sweepkit._verdict.settings import DEFAULT_TOLERANCE, Settings
 
 if TYPE_CHECKING:
@@ -44,13 +47,15 @@ def trajectory(
     The series runs from 0 to `duration`, by default long enough to show the transient and the attractor.
     Its times are closer together where it bends, so that straight lines between them look smooth. `points`
     asks for that many evenly spaced times instead, and `times` for exactly those; the start always holds at
-    time 0. Values after a divergence are NaN.
+    time 0. If a run cannot be followed to the end, as after a divergence, the rest is NaN and a warning says why.
     """
     several = inputs.start_list(initial)
     given: list[Any] = [initial] if several is None else several
     problems = [Problem.of(model, parameters, start) for start in given]
     problem, settings = problems[0], Settings(tolerance=tolerance)
     model = problem.model
+    started = {name for start in given for name in inputs.named(model, start, "initial")}
+    warn_of_absent(model, started, dict(zip(model.parameters, problem.p, strict=True)))
     starts = np.array([each.start for each in problems])
     p = np.tile(problem.p, (len(starts), 1))
 
@@ -76,6 +81,7 @@ def trajectory(
             times = np.linspace(0, end, positive_count("points", points))
             path = sample(times)
 
+    _warn_of_gaps(problem, starts, settings, times, path)
     names = column_names(model.states, ("time", "start"))
     series = {
         name: (("start", "time"), path[..., index], {"long_name": model.labels.get(state, state)})
@@ -84,6 +90,24 @@ def trajectory(
     coordinates = {"start": np.arange(len(starts)), "time": ("time", times, {"long_name": "time"})}
     result = xr.Dataset(series, coordinates, {**problem.attributes(), "states": names})
     return result.isel(start=0, drop=True) if several is None else result
+
+
+def _warn_of_gaps(
+    problem: Problem, starts: np.ndarray, settings: Settings, times: np.ndarray, path: np.ndarray
+) -> None:
+    gaps = np.isnan(path).any(axis=2)
+    if not gaps.any():
+        return
+    run = int(gaps.any(axis=1).argmax())
+    try:
+        reason = Reason(classify_rows(problem.model._system, problem.p, starts[[run]], settings)["reason"][0])
+    except SweepkitError:  # time with no period
+        reason = Reason.NONE
+    which = f" from start {run}" if len(starts) > 1 else ""
+    why = REASON_TEXT.get(reason, "the integrator can take no further step")
+    warnings.warn(
+        f"The trajectory{which} is NaN from t = {times[gaps[run].argmax()]:.4g}: {why}.", stacklevel=3
+    )
 
 
 def _checked_times(times: Any) -> np.ndarray:
@@ -128,7 +152,7 @@ def _spans(path: np.ndarray) -> np.ndarray:
 def _duration(problem: Problem, starts: np.ndarray, settings: Settings, sample: Sampler) -> float:
     """Until every run has visibly come to rest, or has oscillated a few dozen times."""
     system = problem.model._system
-    if system.depends_on_time and not system.forcing_periods:
+    if settled(system).depends_on_time and not system.forcing_periods:
         raise SweepkitError(
             "The equations depend on time with no period, so say how long to run with duration."
         )

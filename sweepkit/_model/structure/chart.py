@@ -106,7 +106,13 @@ def _with_zeros(system: System, zeros: tuple[sympy.Symbol, ...]) -> System:
 
 
 def _faces(system: System) -> list[Face]:
-    return [face for face in invariant_faces(system) if not always_attracts(system, face)]
+    """Those that a run can near and leave again. Where a state follows only itself, a face is a plain equilibrium."""
+    return [
+        face
+        for face in invariant_faces(system)
+        if len(face.speed(system).free_symbols & {TIME, *system.states}) > 1
+        and not always_attracts(system, face)
+    ]
 
 
 @lru_cache(maxsize=256)

@@ -85,7 +85,9 @@ def read_periods(
 def check_period(period: sympy.Expr, system: System, parameters: Sequence[float]) -> None:
     """Refuse a stated period with which the equations do not repeat, at the default parameters."""
     if not system.depends_on_time:
-        raise SweepkitError("forcing_period is given, but time t appears in no equation; remove it")
+        raise SweepkitError(
+            "forcing_period is given, but time t appears in no equation once its inputs have ended; remove it"
+        )
     if not period.free_symbols <= set(system.parameters):
         raise SweepkitError(
             "forcing_period may not depend on t or on a state; give a number or a formula in the parameters"

@@ -12,7 +12,7 @@ from sweepkit._verdict.run import Run
 _STREAK = 8  # windows, over which the run has aged 25-fold in steps
 _OUTGROWN = 1e6
 _AGELESS = 1e100  # only a run whose steps have lengthened without limit gets this old
-_RUN_OFF = 4.0  # times its early size
+_RUN_OFF = 1.5  # times its size earlier in the run; a steady speed gives 2 to 4
 _FURTHER, _LOOKS_AHEAD = 1.1, 300  # traits are tried out to 1e12 times their size
 _UNFELT = 1e-6  # the relative change that this may make in any state, over the run's whole life
 _LEAST_STEPS = 10_000
@@ -77,7 +77,7 @@ def _is_unfelt(run: Run, largest: float) -> bool:
 
 @compiled
 def _is_running(run: Run, i: int) -> bool:
-    grown = run.size[i] > _RUN_OFF * run.first_size[i] and abs(run.place.y[i]) > _UNSLOWED * run.size[i]
+    grown = run.size[i] > _RUN_OFF * run.earlier_size[i] and abs(run.place.y[i]) > _UNSLOWED * run.size[i]
     return grown and not run.equations.population[i]
 
 

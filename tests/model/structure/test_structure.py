@@ -33,37 +33,43 @@ def test_inference_agrees_with_the_literature(case):
 @pytest.mark.parametrize(
     ("x", "y", "expected"),
     [
-        ("x*(1 - x) - a*x*y/(x + y)", "y*(x/(x + y) - a)", True),
-        ("x*(1 - x) - sqrt(x)*y", "y*(sqrt(x) - a)", True),
-        ("x*(1 - x) - x^a*y", "y*(1 - y/x)", True),
-        ("x*log(a/x)", "-y", True),
-        ("a*(1 - x) - y*x/(1 + x)", "y*(min(x, 1) - a)", True),
-        ("x*(1 - x) + a*(y - x)", "a*(x - y)", True),
-        ("y*(1 - exp(-y)) - x", "1 + sin(t) - y", True),
-        ("x*(1 - x) - a*(x > 0)", "-y", True),
-        ("x*(1 - x) - a", "-y", False),
-        ("x*(1 - x) - zero", "-y", False),
-        ("x*(1 - x) - 1e-9*y", "-y", False),
-        ("1 - x - 1e-6*y", "-y", False),
-        ("y - 1e-6", "-y", False),
-        ("x*log(x) - a", "-y", False),
-        ("log(x)", "-y", False),
-        ("negative*y", "-y", False),
-        ("y", "-x", False),
-        ("0.9 + sin(t) - x", "-y", False),
-        ("y*(1 - y)", "x - y", False),
+        ("x*(1 - x) - a*x*y/(x + y)", "y*(x/(x + y) - a)", "xy"),
+        ("x*(1 - x) - sqrt(x)*y", "y*(sqrt(x) - a)", "xy"),
+        ("x*(1 - x) - x^a*y", "y*(1 - y/x)", "xy"),
+        ("x*log(a/x)", "-y", "xy"),
+        ("a*(1 - x) - y*x/(1 + x)", "y*(min(x, 1) - a)", "xy"),
+        ("x*(1 - x) + a*(y - x)", "a*(x - y)", "xy"),
+        ("y*(1 - exp(-y)) - x", "1 + sin(t) - y", "xy"),
+        ("x*(1 - x) - a*(x > 0)", "-y", "xy"),
+        ("x*(1 - x) - a", "-y", "y"),
+        ("x*(1 - x) - zero", "-y", "y"),
+        ("x*(1 - x) - 1e-9*y", "-y", "y"),
+        ("1 - x - 1e-6*y", "-y", "y"),
+        ("y - 1e-6", "-y", "y"),
+        ("x*log(x) - a", "-y", "y"),
+        ("log(x)", "-y", "y"),
+        ("negative*y", "-y", "y"),
+        ("y", "-x", ""),
+        ("y - a*x - 1", "y*(exp(-x^2) - y)", "y"),
+        ("y - a*x - 1", "1 + y*(x - a)", ""),
+        ("y - a*x - 1", "x*x*x - y", ""),
+        ("x*(1 - x)", "a*x", "x"),
+        ("-a*x", "a*x", "xy"),
+        ("x*(1 + sin(y) - x)", "a", "x"),
+        ("0.9 + sin(t) - x", "-y", "y"),
+        ("y*(1 - y)", "x - y", ""),
     ],
 )
 def test_populations_are_inferred(x, y, expected):
     model = sk.Model({"x": x, "y": y}, {"a": 0.5, "zero": 0, "negative": -1}, {"x": 1, "y": 1})
-    assert model.populations == (("x", "y") if expected else ())
-    assert model._system.populations == (expected, expected)
+    assert model.populations == tuple(expected)
+    assert model._system.populations == ("x" in expected, "y" in expected)
 
 
 def test_one_leak_among_many_states_is_found():
     equations = {f"x{k}": f"-x{k}" for k in range(1, 40)}
     equations["x0"] = " + ".join(equations) + " - 0.001"
-    assert sk.Model(equations).populations == ()
+    assert sk.Model(equations).populations == tuple(equations)[:-1]
 
 
 def test_a_negative_start_means_no_populations():
@@ -98,8 +104,10 @@ def forced(term, **keywords):
         ("t*sin(t)", []),
         ("sin(t^2)", []),
         ("sin(x*t)", []),
-        ("sin(t) + exp(-t)", []),
-        ("sin(t)*step(t - 10)", []),
+        ("sin(t) + exp(-t)", [2 * math.pi]),
+        ("sin(t)*step(t - 10)", [2 * math.pi]),
+        ("sin(t)*step(10 - t)", []),
+        ("sin(t) + 1/(1 + t)", []),
         ("mod(t, x)", []),
     ],
 )
@@ -124,7 +132,8 @@ def test_a_stated_period_follows_the_parameters():
         ("sin(t)", "x", "may not depend"),
         ("sin(t)", "w", "positive"),
         ("sin(t)", 6, "do not repeat"),
-        ("exp(-t)", 1, "do not repeat"),
+        ("1/(1 + t)", 1, "do not repeat"),
+        ("exp(-t)", 1, "once its inputs have ended"),
     ],
 )
 def test_a_wrong_period_is_refused(term, period, part):

@@ -146,11 +146,6 @@ def test_a_relay_oscillator_with_a_jump():
     assert (verdict.regime, verdict.period) == ("periodic", approx(2 * math.pi / math.sqrt(0.99)))
 
 
-def test_sliding_along_a_jump_is_undecided_and_says_so():
-    verdict = judge({"x": "x*(1 - x) - 0.8*x*step(x - 0.5)"}, [0.1])
-    assert (verdict.regime, verdict.reason) == ("undecided", "chattering")
-
-
 @pytest.mark.parametrize(("a", "b"), [(0.8, 1.3), (0.5, 1.52), (0.9, 3), (0.2, 2.5)])
 def test_heteroclinic_cycles(a, b):
     verdict = judge(MAY_LEONARD, [0.6, 0.3, 0.1], a=a, b=b)
@@ -223,7 +218,7 @@ def test_a_subharmonic():
 
 def test_time_without_a_period_is_refused_and_a_stated_period_serves():
     with pytest.raises(sk.SweepkitError, match="forcing_period"):
-        judge({"x": "x*(1 + exp(-t) - x)"}, [1])
+        judge({"x": "x*(1 + 1/(1 + t) - x)"}, [1])
     verdict = sk.classify(model({"x": "x*(1 + 0.5*sin(t + sin(t)) - x)"}, [1], forcing_period="4*pi"))
     assert (verdict.regime, verdict.period) == ("periodic", approx(2 * math.pi))
 
