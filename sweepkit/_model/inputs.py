@@ -12,7 +12,7 @@ from sweepkit._errors import SweepkitError
 from sweepkit._model.formula.from_sympy import sympy_text
 from sweepkit._model.formula.tokens import Formula
 from sweepkit._model.formula.translate import constant
-from sweepkit._model.names import brief, checked_name, find_name, suggestion
+from sweepkit._model.names import FROM_FUNCTION, brief, checked_name, find_name, suggestion
 from sweepkit._model.values import as_mapping, finite_number
 
 _DERIVATIVES = (
@@ -33,10 +33,15 @@ def formula_text(value: Any, place: str) -> str:
     try:
         return repr(finite_number(value, place))
     except SweepkitError:
-        raise SweepkitError(f'{place} must be a formula such as "r*x*(1 - x)", not {brief(value)}') from None
+        hint = f"; {FROM_FUNCTION}" * callable(value)
+        raise SweepkitError(
+            f'{place} must be a formula such as "r*x*(1 - x)", not {brief(value)}{hint}'
+        ) from None
 
 
 def read_equations(equations: Any) -> dict[str, str]:
+    if callable(equations):
+        raise SweepkitError(f"sk.Model takes equations as text; {FROM_FUNCTION}")
     if not isinstance(equations, Mapping) or not equations:
         raise SweepkitError(
             f'equations must map each state to its rate, as in {{"x": "r*x*(1 - x)"}}, not {brief(equations)}'
@@ -110,6 +115,11 @@ def read_values(given: Any, role: str, labels: dict[str, str]) -> dict[str, floa
 def _read_number(value: Any, what: str) -> float:
     if value is None or (isinstance(value, str) and not value.strip()):
         raise SweepkitError(f"{what} is missing its value; give it a number")
+    if isinstance(value, list | tuple | np.ndarray) and np.asarray(value, object).ndim:
+        raise SweepkitError(
+            f"{what} must be one real number, not {brief(value)}; name each element, or write the model as "
+            "a function for sk.Model.from_function, which takes vectors and matrices"
+        )
     if not isinstance(value, str):
         return finite_number(value, what)
     try:

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from types import MappingProxyType
@@ -20,6 +20,8 @@ from sweepkit._model.structure.endings import read_time, settled
 from sweepkit._model.structure.forcing import check_period
 from sweepkit._model.structure.populations import inferred_populations
 from sweepkit._model.symbolic.system import MAX_PARAMETERS, MAX_STATES, System, parameter_symbol, state_symbol
+from sweepkit._model.tracing.check import check
+from sweepkit._model.tracing.trace import trace
 from sweepkit._model.values import as_mapping, initial_vector
 
 
@@ -102,6 +104,46 @@ class Model(Description):
         self._set(_system=replace(system, populations=tuple(s in self.populations for s in self.states)))
         if self.initial:
             initial_vector(self, self.initial)
+
+    @classmethod
+    def from_function(
+        cls,
+        rhs: Callable[..., Any],
+        initial: Any,
+        parameters: Any = None,
+        *,
+        tfirst: bool | None = None,
+        **options: Any,
+    ) -> "Model":
+        """The model in a function written for SciPy's `solve_ivp` or `odeint`.
+
+        >>> def rhs(t, x, r, A):
+        ...     return x * (r - A @ x)
+        >>> Model.from_function(rhs, [0.1, 0.2], {"r": [1, 1], "A": [[1, 0.5], [0.5, 1]]}).equations["x_0"]
+        'x_0*(r_0 - (A_0_0*x_0 + A_0_1*x_1))'
+
+        The function is called on symbols, and the result is compared with it at random points. It cannot
+        branch on a state or use `math`: write `np.where` and `np.exp`.
+
+        Parameters
+        ----------
+        rhs
+            `rhs(t, y, ...)` or `rhs(y, t, ...)`, which returns the rates.
+        initial
+            The start: a mapping in the order of `y`, which names the states, or an array.
+        parameters
+            Numbers, vectors and matrices by name, or the tuple that SciPy takes as `args`. A name is an
+            argument of `rhs`, or a variable outside it that it uses.
+        tfirst
+            Whether time is the first argument. Needed only where the function does not show it.
+        options
+            `populations`, `forcing_period`, `labels`, `presets`, `title` and `reference`, as for `Model`.
+        """
+        traced = trace(rhs, initial, parameters, tfirst)
+        equations, definitions = traced.text()
+        model = cls(equations, traced.parameters, traced.initial, definitions, **options)
+        check(model, model._system, traced.numbers, traced.call.name)
+        return model
 
     def to_toml(self) -> str:
         """The text of a model file that `load_model` reads back as this model."""

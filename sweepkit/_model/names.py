@@ -1,6 +1,7 @@
 """What may be a name, and what to suggest for one that is not known."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Collection
 
@@ -10,6 +11,9 @@ MAX_NAME_LENGTH = 64
 KEYWORDS = frozenset({"if", "else", "and", "or", "not"})
 SUBSCRIPT_DIGITS = "₀₁₂₃₄₅₆₇₈₉"
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ⁿⁱᵃᵇᶜᵈᵉᶠᵍʰʲᵏˡᵐᵒᵖʳˢᵗᵘᵛʷˣʸᶻᵝᵞᵟᶿᵠᵡ"
+FROM_FUNCTION = "for a Python function rhs(t, y, ...) use sk.Model.from_function(rhs, initial, parameters)"
+
+_INDEX = re.compile(r"\[[0-9, ]+\]")
 
 
 def starts_name(character: str) -> bool:
@@ -50,7 +54,8 @@ def find_name(name: object, known: Collection[str]) -> str | None:
         return None
     if text in known:
         return text
-    alike = [other for other in known if _plain(other) == _plain(text)]
+    plain = _plain(text)
+    alike = [other for other in known if _plain(other) == plain]
     return alike[0] if len(alike) == 1 else None
 
 
@@ -82,7 +87,9 @@ def brief(value: object, limit: int = 60) -> str:
 
 
 def _plain(name: str) -> str:
-    return unicodedata.normalize("NFKC", name.strip())
+    """One spelling for look-alikes, and for an element: A[0, 1] and A[0][1] are A_0_1."""
+    name = _INDEX.sub(lambda index: "".join(f"_{i}" for i in re.findall("[0-9]+", index[0])), name.strip())
+    return unicodedata.normalize("NFKC", name)
 
 
 def _spelling(name: str) -> str:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sweepkit._errors import SweepkitError
 from sweepkit._model.description import Description
+from sweepkit._model.elements import by_element, element_names, shape_of
 from sweepkit._model.names import brief, find_name, listing, suggestion
 
 
@@ -45,13 +46,17 @@ def resolve_name(model: Description, name: object) -> str:
         raise SweepkitError(
             f"{name!r} is a definition, computed from other values; set a parameter in it instead"
         )
+    if shape := shape_of(name, known):
+        raise SweepkitError(
+            f"{name} is an array; name one element here, as in {element_names(str(name), shape)[-1]}"
+        )
     raise SweepkitError(f"unknown name {brief(name)}; {suggestion(name, known, 'parameters and states')}")
 
 
 def parameter_vector(model: Description, overrides: Mapping[str, float] | None = None) -> NDArray[np.float64]:
     """Every parameter's value, in the model's order."""
     values = dict(model.parameters)
-    for given, value in as_mapping(overrides, "parameters").items():
+    for given, value in by_element(as_mapping(overrides, "parameters"), model.parameters):
         name = find_name(given, values)
         if name is None and find_name(given, model.states):
             raise SweepkitError(f"{given!r} is a state, not a parameter; give its starting value in initial")
@@ -68,7 +73,7 @@ def parameter_vector(model: Description, overrides: Mapping[str, float] | None =
 def initial_vector(model: Description, start: Mapping[str, float] | None = None) -> NDArray[np.float64]:
     """Every state's starting value, in the model's order. States that `start` omits keep the model's."""
     values = dict(model.initial)
-    for given, value in as_mapping(start, "initial").items():
+    for given, value in by_element(as_mapping(start, "initial"), model.states):
         name = find_name(given, model.states)
         if name is None and find_name(given, model.parameters):
             raise SweepkitError(f"{given!r} is a parameter, not a state; give its value in parameters")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sweepkit._errors import SweepkitError
 from sweepkit._model.formula.functions import FUNCTIONS
 from sweepkit._model.formula.tokens import Formula, Token, tokenize
-from sweepkit._model.names import SUPERSCRIPTS
+from sweepkit._model.names import FROM_FUNCTION, SUPERSCRIPTS
 
 MAX_NESTING = 40
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -178,6 +178,10 @@ class Parser:
             return self.error(f"unexpected {token.text!r}; add brackets, or remove it")
         if previous.kind == "name" and previous.text in FUNCTIONS:
             return self.error(f"a function needs round brackets; write {previous.text}(...)")
+        if previous.kind == "name" and re.match(
+            r"\[\s*(-?[0-9]+|[ijk])\s*[\],]", self.formula.text[token.position :]
+        ):
+            return self.error(f"a formula calls each state by its name and has no indices; {FROM_FUNCTION}")
         before, after = self.formula.text[: token.position].rstrip(), self.formula.text[token.position :]
         raised = re.search(rf"([a-z]+)(\^[0-9]+|[{SUPERSCRIPTS}]+)$", before[-20:])
         if raised and raised[1] in FUNCTIONS:

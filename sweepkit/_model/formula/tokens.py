@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from sweepkit._errors import SweepkitError
-from sweepkit._model.names import KEYWORDS, SUPERSCRIPTS, continues_name, starts_name
+from sweepkit._model.names import FROM_FUNCTION, KEYWORDS, SUPERSCRIPTS, continues_name, starts_name
 
 MAX_LENGTH = 50_000
 
@@ -29,7 +29,8 @@ _ADVICE = {
     "=": "give only the right-hand side, and compare with ==",
     "\\": "LaTeX is not read; write a/b for \\frac{a}{b} and beta or β for \\beta",
     "'": "a derivative cannot stand in a formula; write a second-order equation as two first-order ones",
-    ".": "write * to multiply, and a function without a prefix such as np.",
+    ".": "write * to multiply, and a function without a prefix such as np.; " + FROM_FUNCTION,
+    "@": f"a formula has no matrices; {FROM_FUNCTION}",
     "#": "a comment cannot stand inside a formula",
 }
 

@@ -1,0 +1,1 @@
+"""Read the equations of a Python function by calling it on symbols."""
