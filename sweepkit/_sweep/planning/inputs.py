@@ -1,22 +1,28 @@
 """Checks on the names and numbers that say which runs to make."""
 
 import os
-from collections.abc import Iterable, Mapping
-from numbers import Integral
+from collections.abc import Iterable, Iterator, Mapping
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from sweepkit._errors import SweepkitError
+from sweepkit._errors import SweepkitError, warn
+from sweepkit._model.elements import by_element, element_columns, shape_of
 from sweepkit._model.loading import load_model
 from sweepkit._model.model import Model
-from sweepkit._model.names import brief
+from sweepkit._model.names import FROM_FUNCTION, brief
 from sweepkit._model.values import as_mapping, check_starts, initial_vector, parameter_vector, resolve_name
+from sweepkit._sweep.planning import ranges
+
+_LEAST_COUNT = 4  # in (1, 2, 3) the last number is hardly a count of points
 
 
 def as_model(model: Any) -> Model:
     if isinstance(model, str | os.PathLike):
         return load_model(model)
+    if callable(model):
+        raise SweepkitError(f"Expected a model, not a function; {FROM_FUNCTION}.")
     if not isinstance(model, Model):
         raise SweepkitError(
             f"Expected a model, not {type(model).__name__}; make one with sk.Model or sk.load_model."
@@ -25,10 +31,51 @@ def as_model(model: Any) -> Model:
 
 
 def named(model: Model, values: Any, what: str) -> dict[str, Any]:
-    """A mapping, or a row of a table, keyed by the model's own names."""
-    result = {}
+    """A mapping or a table, keyed by the model's own names, with each vector or matrix as its elements."""
+    known = dict.fromkeys([*model.parameters, *model.states])
     # A table may have two columns of one name, which a mapping would hide.
-    for key, value in (values if hasattr(values, "columns") else as_mapping(values, what)).items():
+    items = (
+        _columns(values, known) if hasattr(values, "columns") else by_element(as_mapping(values, what), known)
+    )
+    return _once_each(model, items, what)
+
+
+def axes(model: Model, over: Mapping[str, Any]) -> tuple[dict[str, np.ndarray], set[str]]:
+    """The values of each name, and which names are elements of arrays. Those vary together, as in a table."""
+    known = dict.fromkeys([*model.parameters, *model.states])
+    items, counts = [], {}
+    elements: set[str] = set()
+    for key, values in over.items():
+        if (shape := shape_of(key, known)) is None:
+            items.append((key, values))
+            continue
+        columns = element_columns(key, shape, values)
+        items += columns.items()
+        elements |= columns.keys()
+        counts[key] = len(items[-1][1])
+    if len(set(counts.values())) > 1:
+        listed = " and ".join(f"{count} of {key}" for key, count in counts.items())
+        raise SweepkitError(
+            f"Arrays are swept together, one of each a run, but there are {listed}; give as many of each."
+        )
+    return {
+        name: (column_values if name in elements else axis_values)(model, name, values)
+        for name, values in _once_each(model, items, "the axes").items()
+    }, elements
+
+
+def _columns(table: Any, known: Mapping[str, None]) -> Iterator[tuple[Any, Any]]:
+    for key, cells in table.items():
+        if (shape := shape_of(key, known)) is None:
+            yield key, cells
+        else:
+            for name, values in element_columns(key, shape, cells).items():
+                yield name, type(cells)(values, index=cells.index)
+
+
+def _once_each(model: Model, items: Iterable[tuple[Any, Any]], what: str) -> dict[str, Any]:
+    result = {}
+    for key, value in items:
         name = resolve_name(model, key)
         if name in result:
             raise SweepkitError(f"{name} appears twice in {what}; give it once.")
@@ -93,11 +140,47 @@ def column_values(model: Model, name: str, values: Any) -> np.ndarray:
 
 
 def axis_values(model: Model, name: str, values: Any) -> np.ndarray:
+    """Numbers, or the command line's text for them, such as "0:2:64"."""
+    if isinstance(values, str):
+        values = _from_text(name, values)
+    elif isinstance(values, tuple) and (meant := _as_range(values)):
+        warn(
+            f"{name} is swept over just the {len(values)} values in {values}. For a range write "
+            f'"{meant}" (LOW:HIGH:COUNT) or use np.linspace; for these values write a list, {list(values)}.'
+        )
     array = column_values(model, name, values)
     ordered = np.sort(array)
     if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
         raise SweepkitError(f"{name} has the value {repeated[0]:g} repeated; give each value once.")
     return array
+
+
+def _from_text(name: str, text: str) -> Any:
+    values = ranges.parse(name, text)
+    if isinstance(values, ranges.Interval):
+        raise SweepkitError(
+            f'The range of {name} has no count of points; write "{values.low:g}:{values.high:g}:100'
+            f'{":log" * values.log}" (LOW:HIGH:COUNT), or sample it with sk.samples.'
+        )
+    return values
+
+
+def _as_range(values: tuple[Any, ...]) -> str | None:
+    """The range that (low, high), (low, high, count) or (low, high, step) was most likely meant as."""
+    if len(values) not in (2, 3) or not all(
+        isinstance(each, Real) and np.isfinite(float(each)) for each in values
+    ):
+        return None
+    low, high, *last = map(float, values)
+    if not last:
+        count = 100.0
+    elif last[0].is_integer() and last[0] >= _LEAST_COUNT:
+        count = last[0]
+    elif 0 < last[0] < high - low:
+        count = round((high - low) / last[0]) + 1
+    else:
+        return None
+    return f"{low:g}:{high:g}:{count:.0f}"
 
 
 def _real_array(name: str, values: Any) -> np.ndarray:

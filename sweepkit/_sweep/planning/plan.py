@@ -78,7 +78,7 @@ def make_plan(
     model: Model, over: Any, parameters: Any, initial: Any, settings: Settings, outputs: Iterable[str] | None
 ) -> Plan:
     is_table = isinstance(over, pd.DataFrame)
-    swept = _table_columns(model, over) if is_table else _axes(model, over)
+    swept, elements = (_table_columns(model, over), set()) if is_table else _axes(model, over)
     overrides = inputs.named(model, parameters, "parameters")
     several = inputs.start_list(initial)
     starts = [inputs.named(model, start, "initial") for start in several or [initial]]
@@ -96,7 +96,7 @@ def make_plan(
     varied, sizes = [], {}
     for name, values in swept.items():
         coordinate = _free_name(name, taken) if name in RESERVED else name
-        dimension = "run" if is_table else coordinate
+        dimension = "run" if is_table or name in elements else coordinate
         varied.append(Varied(name, coordinate, dimension, values))
         sizes[dimension] = len(values)
     if several:
@@ -117,11 +117,11 @@ def make_plan(
         starts[0],
         tuple(varied),
         sizes,
-        _row_labels(over.index) if is_table else None,
+        _row_labels(over.index) if is_table else np.arange(sizes["run"]) if elements else None,
     )
 
 
-def _axes(model: Model, over: Any) -> dict[str, np.ndarray]:
+def _axes(model: Model, over: Any) -> tuple[dict[str, np.ndarray], set[str]]:
     if not isinstance(over, Mapping):
         raise SweepkitError(
             "Say what to sweep with a mapping such as {'a': np.linspace(0, 1, 50)} or a DataFrame, "
@@ -129,8 +129,7 @@ def _axes(model: Model, over: Any) -> dict[str, np.ndarray]:
         )
     if len(over) > MAX_AXES:
         raise SweepkitError(f"A grid has at most {MAX_AXES} axes, not {len(over)}; use sk.samples for more.")
-    axes = inputs.named(model, over, "the axes")
-    return {name: inputs.axis_values(model, name, values) for name, values in axes.items()}
+    return inputs.axes(model, over)
 
 
 def _table_columns(model: Model, table: pd.DataFrame) -> dict[str, np.ndarray]:

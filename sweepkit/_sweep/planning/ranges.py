@@ -1,4 +1,4 @@
-"""The values after NAME= on the command line: a number, a list, an interval or a range."""
+"""Values as text, on the command line or as an axis: a number, a list, an interval or a range."""
 
 import math
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -18,13 +18,6 @@ class Interval(NamedTuple):
 
 
 Values: TypeAlias = "float | Interval | np.ndarray"
-
-
-def split(word: str) -> tuple[str, str]:
-    name, equals, text = (part.strip() for part in word.partition("="))
-    if not (name and equals and text):
-        raise SweepkitError(f"Expected NAME=VALUE with no spaces, such as a=0.5, but got {word!r}.")
-    return name, text
 
 
 def parse(name: str, text: str) -> Values:
