@@ -8,6 +8,8 @@ from inspect import Parameter
 from types import FunctionType
 from typing import Any
 
+import numpy as np
+
 from sweepkit._errors import SweepkitError
 from sweepkit._model.names import brief, closest, listing, suggestion
 from sweepkit._model.tracing.namespace import Namespace
@@ -111,7 +113,11 @@ def _given(name: str, parameters: Any, positional: list[str], kinds: set[Any]) -
         if len(positional) == 1 and positional[0] not in found and not isinstance(parameters, Mapping):
             return {positional[0]: parameters}
         return {str(key): value for key, value in found.items()}
-    if not isinstance(parameters, list | tuple):
+    is_sequence = isinstance(parameters, list | tuple) or np.ndim(parameters) > 0
+    if len(positional) == 1 and Parameter.VAR_POSITIONAL not in kinds and is_sequence:
+        is_args = isinstance(parameters, tuple) and len(parameters) == 1  # (p,), and not p itself
+        return {positional[0]: parameters[0] if is_args else parameters}
+    if not is_sequence:
         raise SweepkitError(
             f"parameters must map names to values, or be the tuple that SciPy takes as args, "
             f"not {brief(parameters)}"

@@ -5,6 +5,8 @@ call on a list. So the copy sees a NumPy that mends those two, and a `max` and `
 """
 
 import builtins
+import copy
+import inspect
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -60,12 +62,17 @@ def _extreme(python: Callable[..., Any], numpy: np.ufunc, *arguments: Any, **key
     return reduce(numpy, values) if has_symbols(values) and not keywords else python(values, **keywords)
 
 
+def dense(value: Any) -> Any:
+    """SciPy's sparse matrices multiply only numbers."""
+    return value.toarray() if type(value).__module__.startswith("scipy.sparse") else value
+
+
 def _for_symbols(value: Any) -> Any:
     if value is builtins.max or value is builtins.min:
         return partial(_extreme, value, np.maximum if value is builtins.max else np.minimum)
     from_numpy = isinstance(value, np.ufunc) or getattr(value, "__module__", None) == "numpy"
     is_function = callable(value) and not isinstance(value, type | Term) and hasattr(value, "__name__")
-    return _NumPy(value) if value is np or (is_function and from_numpy) else value
+    return _NumPy(value) if value is np or (is_function and from_numpy) else dense(value)
 
 
 def _global_names(code: CodeType) -> Iterator[str]:
@@ -90,7 +97,7 @@ class Namespace:
         if isinstance(value, partial):
             return partial(self.copy(value.func), *value.args, **value.keywords)
         if isinstance(value, MethodType):
-            return MethodType(self.copy(value.__func__), value.__self__)
+            return MethodType(self.copy(value.__func__), self._object(value.__self__))
         if isinstance(value, FunctionType) and not is_library(value.__globals__.get("__name__")):
             return self._copies.get(value) or self._function(value)
         return _for_symbols(value) if self._for_symbols else value
@@ -100,8 +107,8 @@ class Namespace:
         if self._home is None and not hasattr(function, "__wrapped__"):
             self._home = outside
         scope, cells = dict(outside), tuple(CellType() for _ in code.co_freevars)
-        self._copies[function] = copy = FunctionType(code, scope, None, function.__defaults__, cells)
-        copy.__kwdefaults__ = function.__kwdefaults__
+        self._copies[function] = twin = FunctionType(code, scope, None, function.__defaults__, cells)
+        twin.__kwdefaults__ = function.__kwdefaults__
         for name in _global_names(code):
             if name in outside:
                 scope[name] = self._variable(name, outside[name], outside)
@@ -110,9 +117,22 @@ class Namespace:
         for name, cell, original in zip(code.co_freevars, cells, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # a variable that has no value yet
                 cell.cell_contents = self._variable(name, original.cell_contents, outside)
-        return copy
+        return twin
 
-    def _variable(self, name: str, value: Any, outside: dict[str, Any]) -> Any:
+    def _object(self, original: Any) -> Any:
+        """The `self` of a method, whose attributes count as variables."""
+        if is_library(type(original).__module__) or not hasattr(original, "__dict__"):
+            return original
+        twin = copy.copy(original)
+        for name in dir(original):
+            value = inspect.getattr_static(original, name, None)
+            if isinstance(value, FunctionType) and name not in vars(original):
+                vars(twin)[name] = MethodType(self.copy(value), twin)
+            elif not name.startswith("__") and not hasattr(value, "__get__"):
+                vars(twin)[name] = self._variable(name, value, self._home)
+        return twin
+
+    def _variable(self, name: str, value: Any, outside: dict[str, Any] | None) -> Any:
         if outside is self._home:  # the same name in another file is another variable
             self.variables.add(name)
             if name in self._values:

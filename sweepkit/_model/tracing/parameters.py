@@ -11,6 +11,7 @@ import numpy as np
 
 from sweepkit._model.elements import element_names
 from sweepkit._model.names import is_name
+from sweepkit._model.tracing.namespace import dense
 from sweepkit._model.tracing.symbols import symbolic
 
 # Is given a number's or an array's name and value, and returns what stands for it.
@@ -58,6 +59,7 @@ def replaced(values: Mapping[str, Any], replace: Replace, prefix: str = "") -> d
 def _replaced(name: str, value: Any, replace: Replace, *, qualified: bool) -> Any:
     if (inside := members(value)) is not None:
         return _like(value, replaced(inside, replace, f"{name}_" if qualified else ""))
+    value = dense(value)
     if not isinstance(value, Real | list | tuple) and not hasattr(value, "__array__"):
         return value
     try:

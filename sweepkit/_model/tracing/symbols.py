@@ -87,7 +87,10 @@ class SymbolicArray(np.ndarray):
         return super().__bool__()
 
     def astype(self, dtype: Any, *arguments: Any, **keywords: Any) -> Any:
-        return self.copy() if np.dtype(dtype).kind == "f" else _plain(self).astype(dtype)
+        ones_and_zeros = all(
+            getattr(each, "kind", "") in ("compare", "and", "or", "not") for each in self.flat
+        )
+        return self.copy() if np.dtype(dtype).kind == "f" or ones_and_zeros else _plain(self).astype(dtype)
 
 
 def has_symbols(value: Any) -> bool:

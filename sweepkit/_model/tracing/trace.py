@@ -1,6 +1,5 @@
 """From a function rhs(t, y, ...) to the arguments of `Model`."""
 
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -9,32 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from sweepkit._errors import SweepkitError, warn
+from sweepkit._errors import SweepkitError
 from sweepkit._model.elements import element_names
-from sweepkit._model.names import brief, checked_name, is_name, listing
+from sweepkit._model.names import brief, checked_name, listing
 from sweepkit._model.symbolic.system import MAX_PARAMETERS, MAX_STATES
 from sweepkit._model.tracing.calling import Call
 from sweepkit._model.tracing.failures import explained, root_cause
-from sweepkit._model.tracing.namespace import is_library
+from sweepkit._model.tracing.habits import noting, unpacked_names, variables_of, warn_of_floors, warn_of_swaps
 from sweepkit._model.tracing.parameters import Group, from_elements, members, replaced
-from sweepkit._model.tracing.symbols import NeedsFloat, NeedsTruth, Symbolic, symbolic
+from sweepkit._model.tracing.symbols import NeedsFloat, NeedsTruth, symbolic
 from sweepkit._model.tracing.terms import Term, Untraceable, number
 from sweepkit._model.tracing.writing import formulas, terms_in
-
-
-def _noting(frames: list[FrameType]) -> type[Symbolic]:
-    """Symbols that note the user's calls at their first operation. The variables there name things."""
-
-    class Noting(Symbolic):
-        def __init__(self, kind: str, text: str = "", operands: tuple[Any, ...] = ()) -> None:
-            super().__init__(kind, text, operands)
-            frame = sys._getframe(1) if operands and not frames else None
-            while frame and frame.f_globals is not globals():
-                if not is_library(frame.f_globals.get("__name__")):
-                    frames.insert(0, frame)
-                frame = frame.f_back
-
-    return Noting
 
 
 @dataclass(frozen=True)
@@ -76,14 +60,10 @@ class Trace:
     def outcome(self) -> tuple[list[Any], dict[str, Any]]:
         """The rates, and the function's local variables as it left them."""
         frames: list[FrameType] = []
-        symbol = partial(_noting(frames), "name")
+        symbol = partial(noting(frames, below=globals()), "name")
         state = symbolic(np.array([symbol(name) for name in self.initial]))
         rates = self._rates(symbol("t"), state, symbol, on_symbols=True)
-        # A lambda or a decorator may only pass its arguments on.
-        variables = max(
-            (dict(frame.f_locals) for frame in frames), key=lambda each: len(_held(each)), default={}
-        )
-        return [rate if isinstance(rate, Term) else number(rate) for rate in rates], variables
+        return [rate if isinstance(rate, Term) else number(rate) for rate in rates], variables_of(frames)
 
     def numbers(self, t: float, y: np.ndarray, parameters: Mapping[str, float]) -> list[Any]:
         return self._rates(t, y, parameters.__getitem__, on_symbols=False)
@@ -126,9 +106,12 @@ def trace(function: Any, initial: Any, parameters: Any, time_first: bool | None)
         traced = swapped if _uses_a_state(swapped) else traced
     if error := traced.failure():
         raise explained(error, call.name, _what_to_check(traced)) from error
-    if members(initial) is None and (names := _unpacked_names(traced)):
+    taken = [*traced.parameters, *traced.arrays, "t"]
+    if members(initial) is None and (names := unpacked_names(traced.outcome[1], traced.initial, taken)):
         traced = replace(traced, given=dict(zip(names, traced.initial.values(), strict=True)))
-    _warn_of_swaps(traced)
+    rates, variables = traced.outcome
+    warn_of_swaps(call.name, variables, initial=traced.initial, parameters=traced.parameters)
+    warn_of_floors(call.name, rates, traced.initial)
     return traced
 
 
@@ -193,34 +176,3 @@ def _what_to_check(traced: Trace) -> str:
     )
     groups = [name for name, value in traced.call.values.items() if isinstance(value, Group)]
     return note + "".join(f", that {name} is meant to hold all the parameters" for name in groups)
-
-
-def _held(variables: Mapping[str, Any]) -> dict[str, str]:
-    """The state or parameter that each variable holds, after `x, y = z` and the like."""
-    terms = {name: value for name, value in variables.items() if isinstance(value, Term)}
-    return {name: term.text for name, term in terms.items() if term.kind == "name"}
-
-
-def _unpacked_names(traced: Trace) -> list[str]:
-    """The function's own names for the states, if it has one for each."""
-    names: dict[str, str] = {}
-    for name, held in _held(traced.outcome[1]).items():
-        if (
-            is_name(name)
-            and not name.startswith("_")
-            and name not in (*traced.parameters, *traced.arrays, "t")
-        ):
-            names.setdefault(held, name)
-    return [names[state] for state in traced.initial] if names.keys() >= traced.initial.keys() else []
-
-
-def _warn_of_swaps(traced: Trace) -> None:
-    """A mapping in another order than the function unpacks it gives a valid model with the wrong names."""
-    held = _held(traced.outcome[1])
-    for where, known in (("initial", traced.initial), ("parameters", traced.parameters)):
-        swapped = [name for name in known if held.get(name, name) != name]
-        if swapped and {held[name] for name in swapped} == set(swapped):
-            warn(
-                f"what {traced.call.name} calls {swapped[0]} is {held[swapped[0]]} in {where}; "
-                f"list {where} in the order in which the function unpacks them"
-            )

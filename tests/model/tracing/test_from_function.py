@@ -11,6 +11,7 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse
 import scipy.special
 from model_checks import rates, refusal
 from numpy import maximum, zeros
@@ -102,6 +103,21 @@ class Lake:
         return out
 
 
+class Pond:
+    K = 9
+
+    def __init__(self):
+        self.m = 9
+
+    def rhs(self, t, y):
+        return self.flows(y)
+
+    def flows(self, y):
+        out = np.empty(2)
+        out[:] = unpacked(0, y, self.K, self.m)
+        return out
+
+
 @dataclass(frozen=True)
 class Constants:
     K: float
@@ -111,6 +127,7 @@ class Constants:
 
 STYLES = {
     "unpacked": (unpacked, VALUES),
+    "array of args": (unpacked, np.array([2, 0.1])),
     "args": (unpacked, (2, 0.1)),
     "series": (unpacked, pd.Series(VALUES)),
     "odeint": (for_odeint, VALUES),
@@ -132,6 +149,7 @@ STYLES = {
     "decorated": (logged(filled), VALUES),
     "object": (Lake(), VALUES),
     "method": (Lake().__call__, VALUES),
+    "attributes of self": (Pond().rhs, VALUES),
     "numba": (numba.njit(filled), VALUES),
 }
 
@@ -167,6 +185,7 @@ def test_tfirst_settles_the_order():
 
 
 W = np.array([[2.0, 0, -1], [0.5, 1, 0], [0, 0.25, 3]])
+SPARSE = scipy.sparse.csr_array(W)
 
 
 def masked(y):
@@ -214,6 +233,7 @@ def scattered(y):
         lambda y: np.divide(1, y - 0.5, out=np.zeros_like(y), where=y > 0.6) + np.ones_like(y),
         lambda y: [sum(W[i][j] * y[j] for j in range(3) if j != i) for i in range(len(y))],
         lambda y: y - (y[0] - (y[1] - y[2])) / (y[0] / (y[1] * y[2])) * -((y**2) ** -0.5) + (-2) ** 2,
+        lambda y: SPARSE @ y + (y > 0.4).astype(int),
         masked,
         with_diagonal,
         scattered,
@@ -270,6 +290,22 @@ def test_another_order_than_the_function_unpacks_is_warned_of():
     assert caught[0].filename == __file__
     with pytest.warns(UserWarning, match="what by_position calls m is K in parameters"):
         from_function(by_position, START, {"m": 0.1, "K": 2})
+
+
+def test_a_floor_under_the_densities_is_warned_of_and_the_advice_works():
+    def floored(t, y, K, m):
+        y[y < 1e-9] = 0
+        return unpacked(t, y, K, m)
+
+    with pytest.warns(UserWarning, match="treats n differently below 1e-09.*extinction_threshold=2e-09"):
+        model = from_function(floored, START, {"K": 2, "m": 0.9})
+    assert sk.classify(model, extinction_threshold=2e-9).survivors == ("n",)
+
+
+def test_one_vector_of_parameters_may_be_given_bare():
+    for given in ([3, 2], np.array([3, 2]), ([3, 2],), {"p": (3, 2)}):
+        model = from_function(lambda t, y, p: p[0] - p[1] * y, [1], given)
+        assert model.parameters == {"p_0": 3, "p_1": 2}
 
 
 def branches(t, y, a):
