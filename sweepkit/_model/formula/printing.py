@@ -9,6 +9,11 @@ def priority(kind: str) -> int:
     return _PRIORITIES.index(kind) if kind in _PRIORITIES else len(_PRIORITIES)
 
 
+def number_node(value: float) -> Node:
+    node = Node("number", repr(abs(value)).removesuffix(".0"))
+    return Node("negate", "", (node,)) if value < 0 else node
+
+
 def as_text(node: Node) -> str:
     """Text that parses to the same operations."""
     if node.kind in ("number", "name"):

@@ -17,7 +17,7 @@ _FLOOR = 1e-4
 
 
 def noting(frames: list[FrameType], below: dict[str, Any]) -> type[Symbolic]:
-    """Symbols that note the user's calls at their first operation, up to the module whose globals are `below`."""
+    """Symbols that note the user's calls at their first operation, up to the module of `below`."""
 
     class Noting(Symbolic):
         def __init__(self, kind: str, text: str = "", operands: tuple[Any, ...] = ()) -> None:
@@ -72,8 +72,8 @@ def warn_of_floors(function: str, rates: Sequence[Any], initial: Mapping[str, fl
             state, level = sorted(term.operands, key=lambda each: not isinstance(each, Term))
             if not isinstance(level, Term) and 0 < level <= _FLOOR * initial.get(state.text, 0):
                 warn(
-                    f"{function} treats {state.text} differently below {level:g}, so a dying species may stop "
-                    "there and count as a survivor; remove that step, since sweepkit follows densities down "
-                    f"to 0, or sweep with extinction_threshold={2 * level:g}"
+                    f"{function} treats {state.text} differently below {level:g}, so a dying species may "
+                    "stop there and count as a survivor; remove that step, since sweepkit follows densities "
+                    f"down to 0, or sweep with extinction_threshold={2 * level:g}"
                 )
                 return

@@ -8,7 +8,7 @@ from typing import Any
 
 from sweepkit._errors import SweepkitError
 from sweepkit._model.formula.functions import FUNCTIONS
-from sweepkit._model.formula.printing import as_text
+from sweepkit._model.formula.printing import as_text, number_node
 from sweepkit._model.formula.syntax import MAX_NESTING, Node
 from sweepkit._model.names import is_name
 from sweepkit._model.tracing.terms import Term
@@ -77,5 +77,4 @@ def _joined(term: Term, operands: list[Node]) -> Node:
 def _number(value: float) -> Node:
     if not math.isfinite(value):
         raise SweepkitError(f"a rate holds the constant {value}; use a finite number in its place")
-    node = Node("number", repr(abs(value)).removesuffix(".0"))
-    return Node("negate", "", (node,)) if value < 0 else node
+    return number_node(value)

@@ -89,8 +89,52 @@ def test_a_command_letter_is_a_name_unless_a_space_and_a_word_follow(load):
     assert rates(model, p=1) == [2]
 
 
-def test_names_are_cut_to_ten_characters(load):
-    assert rates(load("x'=conductance_na\npar conductance=2")) == [2]
+def test_a_long_name_is_written_in_full_or_cut_to_ten_characters(load):
+    assert rates(load("x'=Death_rate_young+10*death_rate\npar death_rate_young=2")) == [22]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x'=1-death_rate_old*x\npar death_rate_young=4",
+        "x'=1-death_rate_old*x\npar death_rate=4",
+        "x'=f(1)\nf(death_rate_young)=death_rate_old",
+        "death_rate_young'=1\ninit death_rate_old=1",
+    ],
+)
+def test_a_long_name_never_stands_for_another(load, text):
+    assert "death_rate_old" in refusal(load, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "rest"),
+    [
+        ("% logistic growth\nn'=r*n*(1-n/7)\npar r=0.6 % a year\n%n'=0\n%[1] Smith\ninit n=1", {"n": 7}),
+        ("x'=mod(7,k)-x\npar k=-5", {"x": 2}),
+        ("x'=min(cap,3)-x\npar cap=inf", {"x": 3}),
+        ("x'=x*(2-x/K-x)\npar K=Inf\ninit x=1", {"x": 2}),
+        ("n[1..3]'=n[j]*([j]-n[j])\ninit n[1..3]=0.5", {"n1": 1, "n2": 2, "n3": 3}),
+        ("x'=2-x\nbndry x-x'\nb hom_bcs(0)", {"x": 2}),
+    ],
+)
+def test_plain_equations_among_other_things_come_to_their_rest(load, text, rest):
+    assert sk.classify(load(text)).final == pytest.approx(rest)
+
+
+def test_mod_follows_xppaut_when_its_divisor_is_swept(load):
+    assert rates(load("x'=mod(7,k)\npar k=5"), k=-5) == [2]
+    assert rates(load("x'=mod(-7,k)\npar k=-5"), k=5) == [3]
+
+
+def test_mod_of_time_keeps_its_period(load):
+    model = load("x'=pulse(t-lag,per)-x\npulse(s,p)=heav(mod(s,p)-1)\npar per=3,lag=2")
+    assert sk.classify(model, {"per": 4}).period == pytest.approx(4)
+
+
+def test_a_folded_state_is_wrapped_only_where_that_changes_the_rates(load):
+    assert load("x'=1\ny'=sin(x)-y\n@ fold=X,tor_per=6.28").equations["y"] == "sin(x) - y"
+    assert rates(load("x'=1\ny'=f(0)+x\nf(x)=x+1\n@ fold=x,tor_per=3"), x=7) == [1, 2]
+    assert rates(load("x'=1\ny'=x\n@ fold=x"), x=7) == pytest.approx([1, 7 - 2 * math.pi])
 
 
 def test_time_starts_at_t0(load):
@@ -112,8 +156,24 @@ def test_a_backslash_in_a_comment_hides_the_next_line_and_says_so(load):
         ("aux y=DELAY(x, 2)", "delay"),
         ("table f data.tab", "table"),
         ("markov z 2", "markov"),
-        ("u[1..4]'=-u[j]", "array"),
-        ("%[1..4]", "array"),
+        ("u[1..40]'=-u[j]", "41 states and the limit is 40"),
+        ("u[1..99999999]=1", "too long"),
+        ("u[1..4]'=-u[j-1]", "unknown name 'u0'"),
+        ("u[1..4]'=-u[J]", "misread the array index [J]"),
+        ("y'=[x+1]*2", "round brackets"),
+        ("y'=u[j]", "outside an array"),
+        ("init u[1..2]=1,v[1..2]=1", "one range only"),
+        ("u[1..2](0)=x\nu[1..2]'=0", "only numbers and parameters"),
+        ("u[1..2]=u[j+1]\nu3=1", "stale"),
+        ("%[1..4]", "never ends"),
+        ("y'=sum(0,a)of(i')", "number in place of par"),
+        ("y'=sum(0,99)of(sum(0,99)of(1))", "5,000 terms"),
+        ("y'=sum(0,2)", "all the brackets"),
+        ("y'=shift(x,2)", "not among x to y"),
+        ("y'=shift(2,x)", "a declared name"),
+        ("y'=i'", "only inside sum"),
+        ("init x=inf", "not finite"),
+        ("par b=nan", "not finite"),
         ("y(t+1)=y/2", "map"),
         ("@ total=10, METHOD = Discrete", "map"),
         ("@meth=d", "map"),
@@ -123,12 +183,13 @@ def test_a_backslash_in_a_comment_hides_the_next_line_and_says_so(load):
         ("0=x-y", "algebraic"),
         ("solv y=1", "solve"),
         ("special k=conv(even,4,1,w,x)", "special"),
-        ("bdry x-1", "bdry"),
         ("export {x} {y}", "export"),
         ("y'=ran(1)", "ran"),
         ("y'=besselj(0, x)", "besselj is not supported"),
         ("#include more.ode", "#include"),
-        ("@ fold=x", "fold"),
+        ("@ fold=a", "a is not a state"),
+        ("@ fold=x,tor_per=0", "positive"),
+        ("y(t)=int[.5]{exp(-t)#x}", "integral"),
         ("@ dt=-.1", "backwards"),
         ("par b=1/3", "would read it as 1"),
         ("par b=1 / 3", "cannot read '/'"),

@@ -7,10 +7,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from sweepkit._errors import SweepkitError
+from sweepkit._model.formats.xpp.arrays import expanded
 from sweepkit._model.names import brief
 
 _NAME = r"[^\W\d]\w*"
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+# Stands for inf, since a model's numbers are finite. It leaves room for a few factors before an overflow.
+INFINITY = 1e300
 
 # XPPAUT knows a command by its first one or two letters.
 _LISTS = {"p": "parameter", "i": "initial", "n": "number"}
@@ -23,13 +26,11 @@ _REFUSED_COMMANDS = {
     "so": "solve (an algebraic equation)",
     "sp": "special (a network sum)",
     "ex": "export (compiled code)",
-    "b": "bdry (a boundary condition)",
     "v": "volterra (an integral equation)",
     "op": "options (settings in another file)",
 }
 _REFUSED_FORMS = {
     r"\bint\s*[{\[]": "int (an integral equation)",
-    r"\[|^%": "an array ([..])",
     r"^0\s*=": "0= (an algebraic equation)",
     r"^\w+\(\s*t\s*\+\s*1\s*\)\s*=": "a map (a discrete step, t+1)",
 }
@@ -39,8 +40,6 @@ _REFUSED_CALLS = {
     "ran": "ran (a random number)",
     "normal": "normal (a random number)",
     "poisson": "poisson (a random number)",
-    "shift": "shift (an array)",
-    "sum": "sum (an array)",
 }
 _LEFT_SIDES = {
     "state": re.compile(rf"({_NAME})'|d({_NAME})/dt", re.IGNORECASE),
@@ -52,13 +51,13 @@ _LEFT_SIDES = {
 
 
 class Declaration(NamedTuple):
-    """`name = text`. The kind is one of those above, "option", or "set" with the set's name as `group`."""
+    """`name = text`. The kind is one of those above, "computed initial", "option" or "set"."""
 
     kind: str
     name: str
     text: str
     line: int
-    group: str = ""
+    group: str = ""  # the name of its set
 
     def error(self, problem: str) -> SweepkitError:
         return SweepkitError(f"line {self.line}: {problem}")
@@ -67,6 +66,10 @@ class Declaration(NamedTuple):
         text = self.text.rstrip(";") or "0"
         if re.fullmatch(_NUMBER, text) and math.isfinite(float(text)):
             return float(text)
+        if self.kind != "initial" and re.fullmatch(rf"{_NUMBER}|[-+]?inf(inity)?", text, re.IGNORECASE):
+            return math.copysign(INFINITY, float(text))
+        if re.fullmatch(rf"{_NUMBER}|[-+]?(inf|infinity|nan)", text, re.IGNORECASE):
+            raise self.error(f"{self.name}={self.text} is not finite; give a finite number")
         read = re.match(_NUMBER, text)
         raise self.error(
             f"{self.name}={self.text} is not a plain number, and XPPAUT would read it as "
@@ -83,7 +86,7 @@ def refusal(line: int, construct: str) -> SweepkitError:
 
 
 def declarations(text: str) -> Iterator[Declaration]:
-    for index, (line, code) in enumerate(_statements(text)):
+    for index, (line, code, of_array) in enumerate(expanded(_statements(text))):
         if index == 0 and re.fullmatch(r"[0-9]+(\s.*)?", code) and "=" not in code:
             raise SweepkitError(
                 f"line {line}: this is XPP's old style of file; rewrite it with x'=... and par"
@@ -95,13 +98,17 @@ def declarations(text: str) -> Iterator[Declaration]:
             return
         if refused := next((name for key, name in _REFUSED_COMMANDS.items() if word.startswith(key)), None):
             raise refusal(line, refused)
+        if word.startswith("b"):  # a boundary condition, which XPPAUT ignores when it integrates
+            continue
         _refuse_forms(line, code)
         if code.startswith("@"):
             yield from _entries("option", code[1:], line)
         elif not command:
-            yield _assignment(code, line)
+            found = _assignment(code, line)
+            # XPPAUT works out x[1..3](0)=formula, though it takes only a number in x(0)=.
+            yield found._replace(kind="computed initial") if of_array and found.kind == "initial" else found
         elif word[0] in _LISTS:
-            yield from _entries(_LISTS[word[0]], rest, line)
+            yield from _entries(_LISTS[word[0]], rest.partition("%")[0], line)
         elif word.startswith("se") and (named := re.fullmatch(r"([^\s{]+)\s*\{(.*)\}", rest)):
             yield from (entry._replace(group=named[1]) for entry in _entries("set", named[2], line))
         elif not word.startswith(("au", "on")):  # aux and only choose what XPPAUT prints
@@ -114,7 +121,8 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
     for line, code in lines:
         while "\\" in code:
             code, (_, following) = code[: code.index("\\")], next(lines, (0, ""))
-            if ("#" in code or code.lstrip().startswith('"')) and following.strip()[:1] not in ("", "#", '"'):
+            in_comment = "#" in code or code.lstrip().startswith(('"', "%"))
+            if in_comment and following.strip()[:1] not in ("", "#", '"', "%"):
                 warnings.warn(
                     f"line {line}: as in XPPAUT, the backslash in this comment hides {brief(following)}; "
                     "remove the backslash if that line should count",

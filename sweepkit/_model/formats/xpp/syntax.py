@@ -6,6 +6,8 @@ from collections.abc import Callable
 from sweepkit._model.formula.syntax import COMPARISONS, MAX_NESTING, Node, Parser
 from sweepkit._model.formula.tokens import Formula
 
+SUM_INDEX = "_i"  # stands for i', which is no name in our formulas
+
 
 def parse_xpp(text: str, place: str) -> Node:
     # XPPAUT drops blanks. A keyword keeps the one after it, so that it stays a word.
@@ -13,6 +15,7 @@ def parse_xpp(text: str, place: str) -> Node:
         r"\b(if|then|else)\b(?=\s*\()|\bnot\b", lambda word: word[0].lower(), text, flags=re.IGNORECASE
     )
     text = " ".join("".join(part.split()) for part in re.split(r"(?<=\bnot)\s", text))
+    text = re.sub(r"\b[iI]'", SUM_INDEX, text)
     return _XppParser(Formula(text, place)).parse()
 
 
@@ -42,7 +45,13 @@ class _XppParser(Parser):
 
     def atom(self) -> Node:
         if not (keyword := self.take("if")):
-            return super().atom()
+            node = super().atom()
+            if (node.kind, node.text.lower(), self.next.text.lower()) != ("call", "sum", "of"):
+                return node
+            self.index += 1
+            if self.next.text != "(":
+                raise self.error("write sum(first,last)of(formula), with all the brackets")
+            return node._replace(operands=node.operands + self.bracketed(several=False))
         parts: list[Node] = []
         for word in (None, "then", "else"):
             found = word is None or self.next.text == word
