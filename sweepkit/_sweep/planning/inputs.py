@@ -37,7 +37,7 @@ def named(model: Model, values: Any, what: str) -> dict[str, Any]:
     items = (
         _columns(values, known) if hasattr(values, "columns") else by_element(as_mapping(values, what), known)
     )
-    return _once_each(model, items, what)
+    return once_each(model, items, what)
 
 
 def axes(model: Model, over: Mapping[str, Any]) -> tuple[dict[str, np.ndarray], set[str]]:
@@ -60,7 +60,7 @@ def axes(model: Model, over: Mapping[str, Any]) -> tuple[dict[str, np.ndarray], 
         )
     return {
         name: (column_values if name in elements else axis_values)(model, name, values)
-        for name, values in _once_each(model, items, "the axes").items()
+        for name, values in once_each(model, items, "the axes").items()
     }, elements
 
 
@@ -73,7 +73,7 @@ def _columns(table: Any, known: Mapping[str, None]) -> Iterator[tuple[Any, Any]]
                 yield name, type(cells)(values, index=cells.index)
 
 
-def _once_each(model: Model, items: Iterable[tuple[Any, Any]], what: str) -> dict[str, Any]:
+def once_each(model: Model, items: Iterable[tuple[Any, Any]], what: str) -> dict[str, Any]:
     result = {}
     for key, value in items:
         name = resolve_name(model, key)

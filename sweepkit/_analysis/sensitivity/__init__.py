@@ -1,0 +1,1 @@
+"""Which parameters and starts an outcome depends on, over ranges of all of them at once."""
