@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from sweepkit._cli import classify, explain, explore, models, orbits, plot, store, sweep
+from sweepkit._cli import classify, explain, explore, models, orbits, plot, sensitivity, store, sweep
 from sweepkit._errors import SweepkitError
 from sweepkit._version import __version__
 
@@ -24,6 +24,7 @@ COMMANDS: list[Callable[..., None]] = [
     sweep.retry,
     explain.equilibria,
     explain.persistence,
+    sensitivity.sensitivity,
     explain.thresholds,
     explain.boundaries,
     orbits.attractors,

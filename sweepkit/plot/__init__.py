@@ -7,6 +7,7 @@ from sweepkit.plot._maps.regimes import persistence_map, regime_map
 from sweepkit.plot._maps.variables import variable_map
 from sweepkit.plot._runs.orbits import orbit_diagram
 from sweepkit.plot._runs.portraits import phase_portrait
+from sweepkit.plot._runs.sensitivity import sensitivity
 from sweepkit.plot._runs.series import time_series
 from sweepkit.plot._saving import save
 
@@ -21,6 +22,7 @@ __all__ = [
     "phase_portrait",
     "regime_map",
     "save",
+    "sensitivity",
     "time_series",
     "variable_map",
 ]
