@@ -33,6 +33,9 @@ BOUNDARY_POINTS = (
     *("#8248a0", "#2b4ec0", "#788abf", "#53487d", "#a87ff9", "#0392d6", "#6a2b9c"),
 )
 
+# For boundary points that are told apart by how many species are lost, from few to many.
+LOSSES = ("#c3ecfa", "#8fd0ee", "#5fb0e0", "#3a8ed0", "#2b6cb8", "#2a4a9c", "#33287a", "#541d5e")
+
 SPARE = ("#882255", "#999933", "#332288")  # for attractors that a regime map would colour alike
 
 _SERIES = (
@@ -40,11 +43,20 @@ _SERIES = (
     *("#332288", "#999933", "#882255", "#44aa99", "#661100", "#aa4499"),
 )
 SERIES_COLOURS = len(_SERIES)
+# Up to the limit of states, each as far in CIELAB from those before as can be. So many cannot stay apart
+# under dichromacy, so lines in these colours are dashed as well.
+_MORE_SERIES = (
+    *("#ff5566", "#224400", "#ffaa88", "#118800", "#8888ff", "#886644", "#ff88ff"),
+    *("#005555", "#443366", "#ee3388", "#bbaaee", "#88cc66", "#996600", "#776677"),
+    *("#aa0011", "#ccbb88", "#bb5555", "#668855", "#663333", "#00cc77", "#443300"),
+    *("#2299ff", "#004466", "#aacc33", "#99cc99", "#8866aa", "#ddaa55", "#558899"),
+)
 
 
 def series(index: int) -> str:
     """The colour of the `index`th state, start or attractor."""
-    return _SERIES[index % SERIES_COLOURS]
+    colours = (*_SERIES, *_MORE_SERIES)
+    return colours[index % len(colours)]
 
 
 def outcome(regime: Regime, survivors: tuple[str, ...], populations: tuple[str, ...]) -> str:
