@@ -1,7 +1,6 @@
 """Reduce the runs of a sweep to a short table of outcomes, and name and colour each."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ import xarray as xr
 from sweepkit._verdict.regimes import EQUILIBRIA, REASON_TEXT, Reason, Regime
 from sweepkit.plot._drawing import palette
 from sweepkit.plot._maps.cells import Tooltip
+from sweepkit.plot._maps.survivors import SurvivorKeys
 
 NO_RESULT = {Regime.UNDECIDED: "undecided (no verdict)", Regime.PENDING: "pending (not run yet)"}
 _NO_SURVIVORS = (*NO_RESULT, Regime.DIVERGENT)
@@ -142,8 +142,7 @@ def regime_legend(outcomes: Outcomes) -> tuple[list[str], dict[str, str]]:
             areas[survivors] += area
         elif regime in lessened and survivors is not None and survivors != populations:
             lessened[regime].add(survivors)
-    largest = [survivors for survivors, _ in areas.most_common(len(palette.BOUNDARY_POINTS))]
-    shades = palette.boundary_colours(largest, populations)
+    keys = SurvivorKeys(areas, (min(sets) for sets in lessened.values() if len(sets) == 1), populations)
     order = list(palette.REGIMES)
 
     def entry(outcome: Outcome) -> tuple[tuple[float, ...], str, str]:
@@ -151,23 +150,12 @@ def regime_legend(outcomes: Outcomes) -> tuple[list[str], dict[str, str]]:
         if regime is None:
             return (order.index(Regime.UNDECIDED) - 0.5,), "multistable", palette.MULTISTABLE
         rank, name = order.index(regime), Outcome(regime).words
-        if regime == Regime.BOUNDARY_POINT and survivors in shades:
-            place = (rank, -len(survivors), *map(populations.index, survivors))
-            return place, f"{name}: {fate(survivors, populations)}", shades[survivors]
         if regime == Regime.BOUNDARY_POINT and survivors:
-            return (rank, 0), f"{name}: other survivors ({len(areas) - len(shades)} sets)", palette.OTHERS
+            place, who, colour = keys.boundary_point(survivors)
+            return (rank, *place), f"{name}: {who}", colour
         if survivors is not None and survivors in lessened.get(regime, ()):
-            who = fate(survivors, populations) if len(lessened[regime]) == 1 else "some species lost"
-            return (rank, 1), f"{name}: {who}", palette.WITH_LOSSES[regime]
+            return (rank, 1), f"{name}: {keys.words(lessened[regime])}", palette.WITH_LOSSES[regime]
         return (rank,), NO_RESULT.get(regime, name), palette.REGIMES[regime]
 
     entries = [entry(outcome) for outcome in outcomes.table]
     return [label for _, label, _ in entries], {label: colour for _, label, colour in sorted(entries)}
-
-
-def fate(survivors: Sequence[str], populations: Sequence[str]) -> str:
-    """Who survives or, where that is a much longer list, who is lost."""
-    lost = [name for name in populations if name not in survivors]
-    if len(survivors) > max(len(lost), 3) or not survivors:
-        return f"{', '.join(lost)} lost"
-    return f"only {survivors[0]} survives" if len(survivors) == 1 else f"{', '.join(survivors)} survive"
