@@ -12,7 +12,10 @@ ROOT = Path(__file__).parents[2]
 # What each must print for its prose to be true, and how many figures it shows.
 EXPECTED = {
     "1_first_map": (["coexistence: an equilibrium", "lost       z", "3.473725"], 4),
-    "2_your_own_model": (["a * is missing", "unstable focus", "0.818182", "hopf", "persistent: with"], 2),
+    "2_your_own_model": (
+        ["a * is missing", "unstable focus", "0.818182", "hopf", "persistent: with", "226 parameters"],
+        4,
+    ),
     "3_chaos_and_basins": (["chaotic: nearby runs", "3.1639", "3.4419", "15.2377"], 5),
     "4_cluster_and_resume": (["http://127.0.0.1:", "periodic", "\nTrue\n", "w2"], 2),
 }
