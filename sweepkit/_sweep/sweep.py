@@ -68,8 +68,8 @@ def sweep(
         A `Model`, or a name or path for `load_model`.
     over
         A mapping of names to 1-D values, whose outer product is swept, or a DataFrame with one run a row.
-        A name is a parameter, or a state, which sweeps its initial value. Values may be text, "LOW:HIGH:COUNT".
-        Those of a vector or a matrix are a list of such arrays, which lie along the dimension `run`.
+        A name is a parameter, or a state, which sweeps its initial value.
+        Values may be text, "LOW:HIGH:COUNT". A list of vectors or matrices lies along the dimension `run`.
     parameters
         Values that replace the model's defaults in every run.
     initial
