@@ -70,6 +70,7 @@ def sweep(
     over
         A mapping of names to 1-D values, whose outer product is swept, or a DataFrame with one run a row.
         A name is a parameter, or a state, which sweeps its initial value.
+        Values may be text, "LOW:HIGH:COUNT". A list of vectors or matrices lies along the dimension `run`.
     parameters
         Values that replace the model's defaults in every run.
     initial
