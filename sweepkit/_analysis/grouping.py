@@ -7,6 +7,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sweepkit._analysis.runs import NO_VERDICT
+from sweepkit._kernel.forcing import forcing_period
+from sweepkit._model.symbolic.system import System
+from sweepkit._verdict import orbits
 from sweepkit._verdict.regimes import Regime
 
 NEEDED = ("regime", "survives", "minimum", "average", "maximum")
@@ -16,6 +19,10 @@ IRREGULAR = (Regime.CHAOTIC, Regime.QUASIPERIODIC)
 _ON_A_CYCLE = 3e-3
 _WHEN_IRREGULAR = 0.02
 _AT_REST = 1e-6
+
+_CLOUD_POINTS = 4096
+_CLOUD_TOLERANCE = 1e-7
+_CLOUDS_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -67,38 +74,64 @@ def group_runs(runs: Signatures, floor: np.ndarray | float = 0.0) -> np.ndarray:
 
 
 def merge_irregular(
-    runs: Signatures, groups: np.ndarray, clouds_of: Callable[[np.ndarray], np.ndarray]
+    runs: Signatures, groups: np.ndarray, same: Callable[[np.ndarray, np.ndarray], np.ndarray]
 ) -> np.ndarray:
     """Join the irregular groups of one point whose orbits cover the same set.
 
-    `clouds_of` gives points along the orbit of each of the runs that it is given.
+    `same` says for pairs of runs whether they do.
     """
     numbers, leaders = np.unique(groups, return_index=True)
     irregular = np.isin(runs.regime[leaders], IRREGULAR)
     numbers, leaders = numbers[irregular], leaders[irregular]
-    kept: list[tuple[int, int, _Cloud]] = []
-    for number, leader, points in zip(numbers, leaders, clouds_of(leaders), strict=True):
-        for other_number, other, cloud in kept:
-            if (runs.survives[leader] == runs.survives[other]).all() and cloud.covers(points):
-                groups = np.where(groups == number, other_number, groups)
-                break
-        else:
-            if np.isfinite(points).all():
-                kept.append((number, leader, _Cloud(points)))
+    while len(numbers) > 1:
+        joins = (runs.survives[leaders[1:]] == runs.survives[leaders[0]]).all(axis=1)
+        joins[joins] = same(np.full(joins.sum(), leaders[0]), leaders[1:][joins])
+        groups = np.where(np.isin(groups, numbers[1:][joins]), numbers[0], groups)
+        numbers, leaders = numbers[1:][~joins], leaders[1:][~joins]
     used = np.unique(groups[groups >= 0])
     return np.where(groups >= 0, np.searchsorted(used, groups), -1)
 
 
-class _Cloud:
-    def __init__(self, points: np.ndarray) -> None:
-        spans = np.ptp(points, axis=0)
-        self._units = np.maximum(spans, 1e-6 * abs(points).max(axis=0)) + 1e-300
-        early, late = np.array_split(points / self._units, 2)
-        self._tree = KDTree(early)
-        # How far the same attractor lies from this sample of it.
-        self._spacing = np.median(self._tree.query(late[::4])[0])
+def same_sets(
+    system: System, p: np.ndarray, first: np.ndarray, second: np.ndarray, duration: np.ndarray
+) -> np.ndarray:
+    """For pairs of points on irregular attractors, whether the orbit of the second runs through the first's."""
+    # A forced orbit is compared at one phase of the forcing.
+    period = forcing_period(system, p.copy())
+    steps = np.where(period > 0, period, duration / _CLOUD_POINTS)
+    same = np.zeros(len(p), bool)
+    for begin in range(0, len(p), _CLOUDS_AT_ONCE):
+        part = slice(begin, begin + _CLOUDS_AT_ONCE)
+        times = steps[part, None] * np.arange(_CLOUD_POINTS)
+        # Many runs are compared with the same one, whose orbit is followed once.
+        _, distinct, which = np.unique(np.hstack([p[part], first[part]]), True, True, axis=0)
+        clouds = orbits.sample(
+            system, p[part][distinct], first[part][distinct], times[distinct], _CLOUD_TOLERANCE
+        )
+        visitors = orbits.sample(
+            system, p[part], second[part], times[:, : _CLOUD_POINTS // 4 : 2], _CLOUD_TOLERANCE
+        )
+        same[part] = _covered(clouds, visitors, which.ravel())
+    return same
 
-    def covers(self, points: np.ndarray) -> bool:
+
+def _covered(clouds: np.ndarray, visitors: np.ndarray, which: np.ndarray) -> np.ndarray:
+    """Whether each row of `visitors` comes as near to its cloud as the cloud's own later points do."""
+    sound = np.isfinite(clouds).all(axis=(1, 2))
+    clouds = np.where(sound[:, None, None], clouds, np.linspace(0, 1, clouds.shape[1])[:, None])
+    origin = clouds.min(axis=1, keepdims=True)
+    units = np.maximum(np.ptp(clouds, axis=1), 1e-6 * abs(clouds).max(axis=1))[:, None] + 1e-300
+
+    def placed(points: np.ndarray, cloud: np.ndarray) -> np.ndarray:
+        """In units of the cloud's range. The clouds stand far apart in a row, so that one tree holds all."""
         with np.errstate(over="ignore"):
-            points = np.nan_to_num(points[::8] / self._units, nan=1e6).clip(-1e15, 1e15)
-        return bool(np.quantile(self._tree.query(points)[0], 0.2) <= 2 * self._spacing)
+            points = np.nan_to_num((points - origin[cloud]) / units[cloud], nan=3).clip(-2, 3)
+        points[..., 0] += 100 * cloud[:, None]
+        return points
+
+    early, late = np.array_split(placed(clouds, np.arange(len(clouds))), 2, axis=1)
+    tree = KDTree(early.reshape(-1, early.shape[-1]), balanced_tree=False)
+    spacing = np.median(tree.query(late[:, ::8])[0], axis=1)
+    return sound[which] & (
+        np.quantile(tree.query(placed(visitors, which))[0], 0.2, axis=1) <= 2 * spacing[which]
+    )

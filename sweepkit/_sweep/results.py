@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,12 @@ import xarray as xr
 from sweepkit._errors import SweepkitError
 from sweepkit._model.loading import parse_model
 from sweepkit._model.model import Model
+from sweepkit._sweep.planning.atlas import EMPTY, SLOT, VARIABLES
 from sweepkit._sweep.planning.chunks import Chunking
 from sweepkit._sweep.running import cluster
 from sweepkit._sweep.storage import zarr_format
 from sweepkit._sweep.storage.files import Files, locate
-from sweepkit._sweep.storage.store import explained, has_skeleton, read_root, require_known_format
-from sweepkit._verdict.outputs import OUTPUTS
+from sweepkit._sweep.storage.store import JOINED, explained, has_skeleton, read_root, require_known_format
 from sweepkit._verdict.settings import Settings
 
 RUNS_PER_READ = 2**18
@@ -48,6 +49,10 @@ def open_files(files: Files, *, with_dask: bool) -> xr.Dataset:
     ds = xr.open_dataset(
         files.address, engine="zarr", chunks=chunks, consolidated=True, storage_options=files.options or None
     )
+    if is_atlas(ds) and not files.read(JOINED):
+        # An unfinished atlas has room for every slot that it may need.
+        slots = int(ds["n_attractors"].variable.max().compute(scheduler="synchronous"))
+        ds = ds.isel({SLOT: slice(max(slots, 1))})
     return _restored(ds)
 
 
@@ -73,7 +78,7 @@ def _restored(ds: xr.Dataset) -> xr.Dataset:
             ds = ds.drop_vars([stored]).assign_coords({name: (coordinate.dims, values, attributes)})
             for variable in ds.data_vars.values():
                 variable.encoding.pop("coordinates", None)
-    order = [name for name in OUTPUTS if name in ds.data_vars]
+    order = [name for name in VARIABLES if name in ds.data_vars]
     ordered = {name: ds[name].variable for name in [*order, *ds.data_vars]}
     return xr.Dataset(ordered, ds.coords, ds.attrs)
 
@@ -93,6 +98,19 @@ def as_dataset(source: Any, storage_options: Mapping[str, Any] | None = None) ->
     require_known_format(source.attrs["sweepkit_format"], "This Dataset")
     renamed = any("sweepkit_name" in coordinate.attrs for coordinate in source.coords.values())
     return _restored(source.copy()) if renamed else source
+
+
+def is_atlas(ds: xr.Dataset) -> bool:
+    return ds.attrs.get("sweepkit_kind") == "atlas"
+
+
+def layer_of(ds: xr.Dataset) -> str:
+    """The dimension, which may be absent, along which one cell has several runs."""
+    return SLOT if is_atlas(ds) else "start"
+
+
+def cell_dims(ds: xr.Dataset) -> list[str]:
+    return [str(name) for name in ds["regime"].dims if name != layer_of(ds)]
 
 
 def model_of(ds: xr.Dataset) -> Model:
@@ -159,21 +177,30 @@ def run_inputs(ds: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
             array[..., index] = values[name]
         return array
 
-    return stacked(tuple(model.parameters)), stacked(model.states)
+    starts = stacked(model.states)
+    if is_atlas(ds):
+        if ds.sizes.get("state") != len(model.states):
+            raise SweepkitError("An atlas's starts need every state; do not select along `state` first.")
+        listed = ds["initial"].sel(state=list(model.states)).transpose(*ds["regime"].dims, "state").values
+        starts = np.where(np.isnan(listed), starts, listed)
+    return stacked(tuple(model.parameters)), starts
 
 
 def single_run(ds: xr.Dataset) -> tuple[dict[str, float], dict[str, float]]:
     if ds["regime"].size != 1:
         raise SweepkitError(f"Expected one run, not {ds['regime'].size:,}; select one with sel or isel.")
+    if (ds["regime"].values == EMPTY).all():
+        raise SweepkitError("This slot of the atlas is empty; select an `attractor` below `n_attractors`.")
     model = model_of(ds)
     parameters, initial = (values.ravel().tolist() for values in run_inputs(ds))
     return dict(zip(model.parameters, parameters, strict=True)), dict(zip(model.states, initial, strict=True))
 
 
 def slabs(ds: xr.Dataset, runs: int = RUNS_PER_READ) -> Iterator[xr.Dataset]:
-    """Lazy pieces that fit in memory, in C order."""
+    """Lazy pieces that fit in memory, in C order. A cell of an atlas is never split."""
     regime = ds["regime"]
     if regime.size:
-        chunking = Chunking.of(regime.shape, runs)
+        sizes = {name: size for name, size in regime.sizes.items() if not is_atlas(ds) or name != SLOT}
+        chunking = Chunking.of(tuple(sizes.values()), runs * prod(sizes.values()) // regime.size)
         for chunk in range(len(chunking)):
-            yield ds.isel(dict(zip(regime.dims, chunking.region(chunk), strict=True)))
+            yield ds.isel(dict(zip(sizes, chunking.region(chunk), strict=True)))

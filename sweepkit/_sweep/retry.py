@@ -20,6 +20,7 @@ from sweepkit._sweep.running.dispatch import choose_workers, dispatch
 from sweepkit._sweep.running.tasks import Task
 from sweepkit._sweep.storage.files import locate
 from sweepkit._sweep.storage.store import Store, explained
+from sweepkit._sweep.storage.zarr_format import is_atlas
 from sweepkit._verdict.outputs import OUTPUTS
 from sweepkit._verdict.regimes import Regime
 
@@ -49,13 +50,14 @@ def retry(
     are those of `sweep`.
     """
     if isinstance(sweep, xr.Dataset):
+        _refuse_an_atlas(results.is_atlas(sweep))
         ds = results.as_dataset(sweep).compute().copy(deep=True)
         second = _Pass(ds, np.flatnonzero(ds["regime"].values == Regime.UNDECIDED), effort, client, threads)
         second.run(lambda runs, outputs: _patch_dataset(ds, runs, outputs), ds.attrs.update, progress)
         return ds
 
     files = locate(sweep, storage_options)
-    results.stored_root(files)
+    _refuse_an_atlas(is_atlas(results.stored_root(files)))
     with explained(files, "Finished runs are kept; mend that and retry again."), files.lock():
         root = results.stored_root(files)
         store = Store.at(files, root)
@@ -68,6 +70,14 @@ def retry(
         with store.claimed():
             second.run(lambda runs, outputs: _patch_store(store, runs, outputs), record, progress)
     return results.open_files(files, with_dask=cluster.can_read(cluster.active_client(), files))
+
+
+def _refuse_an_atlas(given: bool) -> None:
+    if given:
+        raise SweepkitError(
+            "An atlas does not keep its undecided starts, so there are none to retry; "
+            "make it again with a larger effort."
+        )
 
 
 class _Pass:

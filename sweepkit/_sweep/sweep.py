@@ -2,9 +2,11 @@
 
 import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
 from math import prod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ import xarray as xr
 from sweepkit._errors import SweepkitError
 from sweepkit._model.model import Model
 from sweepkit._sweep.planning import layout
+from sweepkit._sweep.planning.atlas import VARIABLES
 from sweepkit._sweep.planning.blocks import Block, Blocks
 from sweepkit._sweep.planning.chunks import pieces
 from sweepkit._sweep.planning.inputs import as_model
@@ -24,7 +27,7 @@ from sweepkit._sweep.running.tasks import Task
 from sweepkit._sweep.storage import differences, zarr_format
 from sweepkit._sweep.storage import store as stores
 from sweepkit._sweep.storage.files import Files, locate
-from sweepkit._sweep.storage.store import Root, Store, StoreError
+from sweepkit._sweep.storage.store import Claimant, Root, Store, StoreError
 from sweepkit._verdict.outputs import OUTPUTS
 from sweepkit._verdict.settings import DEFAULT_TOLERANCE, Settings
 
@@ -38,6 +41,8 @@ CHECKPOINTS = 3  # even a short sweep reaches its store in steps
 RESUME = "Finished blocks are kept; mend that and run the same sweep again."
 
 log = logging.getLogger("sweepkit")
+
+AnyStore = TypeVar("AnyStore", bound=Claimant)
 
 
 def sweep(
@@ -103,21 +108,23 @@ def sweep(
     settings = Settings(tolerance, effort, extinction_threshold, spectrum)
     plan = make_plan(as_model(model), over, parameters, initial, settings, outputs)
     if store is None:
-        _require_memory(plan)
+        require_memory(plan)
         return _in_memory(plan, choose_workers(plan.model, client, threads), progress)
     files = locate(store, storage_options)
-    return _to_store(plan, choose_workers(plan.model, client, threads), progress, files, overwrite)
+    workers = choose_workers(plan.model, client, threads)
+    fill = partial(_fill, plan, workers, progress)
+    return to_store(plan, workers, files, overwrite, zarr_format.skeleton(plan), Store.at, fill)
 
 
 def _task(plan: Plan, block: Block, store: Store | None = None) -> Task:
     return Task(block, tuple(map(plan.grid.trimmed, block.ranges)), plan.settings, plan.outputs, store)
 
 
-def _require_memory(plan: Plan) -> None:
+def require_memory(plan: Plan, slots: int = 1) -> None:
     per_run = sum(
-        np.dtype(OUTPUTS[name].dtype).itemsize * prod(plan.trailing_shape(name)) for name in plan.outputs
+        np.dtype(VARIABLES[name].dtype).itemsize * prod(plan.trailing_shape(name)) for name in plan.outputs
     )
-    needed = per_run * plan.runs
+    needed = per_run * plan.runs * slots
     if needed < ALWAYS_FITS:
         return
     import psutil
@@ -148,10 +155,17 @@ def _in_memory(plan: Plan, workers: Workers, progress: bool | None) -> xr.Datase
     return layout.dataset(plan, rows)
 
 
-def _to_store(
-    plan: Plan, workers: Workers, progress: bool | None, files: Files, overwrite: bool
+def to_store(
+    plan: Plan,
+    workers: Workers,
+    files: Files,
+    overwrite: bool,
+    empty: tuple[Root, dict[str, bytes]],
+    store_at: Callable[[Files, Root], AnyStore],
+    fill: Callable[[AnyStore, Root], bool],
 ) -> xr.Dataset:
-    root, skeleton = zarr_format.skeleton(plan)
+    """Create or resume a store. `fill` computes what is missing, and says if any went through the client."""
+    root, skeleton = empty
     relayed = False
     # A look without the lock: refusals come before compiling, and a finished store may be read-only.
     with stores.explained(files):
@@ -160,7 +174,7 @@ def _to_store(
         finished = (
             found is not None
             and resuming
-            and _is_finished(Store.at(files, found))
+            and _is_finished(store_at(files, found))
             and not stores.lost_coordinates(files, found, root, skeleton)
         )
     if not finished:
@@ -171,9 +185,9 @@ def _to_store(
                 stores.create(files, root, skeleton, replacing=found)
                 found = root
             differences.require_same_version(files.address, found, root)
-            store = Store.at(files, found)
+            store = store_at(files, found)
             files.write(stores.lost_coordinates(files, found, root, skeleton))
-            relayed = _fill(plan, workers, progress, store, found)
+            relayed = fill(store, found)
     readers = {workers.client, cluster.active_client()}
     return open_files(files, with_dask=not relayed and all(cluster.can_read(one, files) for one in readers))
 
@@ -185,24 +199,13 @@ def _existing(files: Files, root: Root, overwrite: bool) -> Root | None:
     return found
 
 
-def _is_finished(store: Store) -> bool:
+def _is_finished(store: Claimant) -> bool:
     # A claim or a half-written file left by a killed sweep is cleared by the path that resumes.
-    return store.files.read(stores.CLAIM) is None and len(store.finished_chunks()) == len(store.chunking)
+    return store.files.read(stores.CLAIM) is None and store.is_finished()
 
 
 def _fill(plan: Plan, workers: Workers, progress: bool | None, store: Store, root: Root) -> bool:
-    """Compute the missing chunks, and say whether any had to travel through the client."""
-    relayed = False
-
-    def collect(block: Block, outputs: dict[str, np.ndarray]) -> None:
-        nonlocal relayed
-        store.write(block, outputs)
-        if workers.client is not None and not relayed:
-            relayed = True
-            log.warning(
-                "Some workers cannot write to %s; their results go through this client.", store.files.address
-            )
-
+    collect = Relay(workers, store.files, store.write)
     with store.claimed():
         finished = store.finished_chunks()
         if len(finished) < len(store.chunking):
@@ -214,4 +217,22 @@ def _fill(plan: Plan, workers: Workers, progress: bool | None, store: Store, roo
                 f"{missing} chunks were computed but cannot be found in {store.files.address}; check that "
                 "nothing else writes there, and run the same sweep again."
             )
-    return relayed
+    return collect.used
+
+
+@dataclass
+class Relay:
+    """Writes what a worker could not."""
+
+    workers: Workers
+    files: Files
+    write: Callable[[Block, dict[str, np.ndarray]], None]
+    used: bool = False
+
+    def __call__(self, block: Block, outputs: dict[str, np.ndarray]) -> None:
+        self.write(block, outputs)
+        if self.workers.client is not None and not self.used:
+            self.used = True
+            log.warning(
+                "Some workers cannot write to %s; their results go through this client.", self.files.address
+            )

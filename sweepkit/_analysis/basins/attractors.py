@@ -16,13 +16,10 @@ from sweepkit._analysis.grouping import Signatures
 from sweepkit._analysis.problem import column_names, survivors
 from sweepkit._analysis.runs import NO_VERDICT, regime_flags, regime_name
 from sweepkit._errors import SweepkitError
-from sweepkit._kernel.forcing import forcing_period
 from sweepkit._sweep import results
-from sweepkit._verdict import orbits
 from sweepkit._verdict.regimes import Regime
 
 _RUNS_A_BLOCK = 2**18
-_CLOUD_POINTS = 4096
 _MAX_ATTRACTORS = 1000
 _NEEDED = (*grouping.NEEDED, "final", "elapsed")
 _MEANINGS = {
@@ -120,8 +117,8 @@ def _grouped(block: xr.Dataset, count: int) -> _Block:
     irregular = np.isin(runs.regime, grouping.IRREGULAR)
     several = np.where(irregular, slots, -1).max(axis=1) > np.where(irregular, slots, count).min(axis=1)
     for point in np.flatnonzero(several):
-        clouds = partial(_clouds, block, *(outputs[name][point] for name in ("p", "final", "elapsed")))
-        slots[point] = grouping.merge_irregular(runs[point], slots[point], clouds)
+        same = partial(_same_sets, block, *(outputs[name][point] for name in ("p", "final", "elapsed")))
+        slots[point] = grouping.merge_irregular(runs[point], slots[point], same)
     if slots.max() >= _MAX_ATTRACTORS:
         raise SweepkitError(
             f"Over {_MAX_ATTRACTORS} starts at one point each end somewhere else, as on a line of equilibria "
@@ -136,14 +133,16 @@ def _grouped(block: xr.Dataset, count: int) -> _Block:
     return _Block(slots, found, unresolved.mean(axis=1), divergent.mean(axis=1))
 
 
-def _clouds(
-    ds: xr.Dataset, p: np.ndarray, final: np.ndarray, elapsed: np.ndarray, rows: np.ndarray
+def _same_sets(
+    ds: xr.Dataset,
+    p: np.ndarray,
+    final: np.ndarray,
+    elapsed: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
 ) -> np.ndarray:
-    system = results.model_of(ds)._system
-    step = np.median(elapsed[rows]) / _CLOUD_POINTS
-    # A forced orbit is compared at one phase of the forcing.
-    step = forcing_period(system, p[:1].copy())[0] or step
-    return orbits.sample(system, p[rows], final[rows], step * np.arange(_CLOUD_POINTS), 1e-7)
+    duration = np.minimum(elapsed[first], elapsed[second])
+    return grouping.same_sets(results.model_of(ds)._system, p[first], final[first], final[second], duration)
 
 
 def _padded(values: np.ndarray, width: int) -> np.ndarray:

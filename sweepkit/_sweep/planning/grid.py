@@ -14,8 +14,8 @@ class Column:
     stride: int = 1
     first: int = 0
 
-    def at(self, runs: range) -> np.ndarray:
-        return self._pick(np.arange(runs.start, runs.stop) // self.stride)
+    def at(self, runs: np.ndarray) -> np.ndarray:
+        return self._pick(runs // self.stride)
 
     def trimmed(self, runs: range) -> "Column":
         first, last = runs.start // self.stride, (runs.stop - 1) // self.stride
@@ -35,9 +35,10 @@ class Grid:
     initial: np.ndarray
     columns: tuple[Column, ...]
 
-    def fill(self, runs: range, parameters: np.ndarray, initial: np.ndarray) -> None:
+    def fill(self, runs: range | np.ndarray, parameters: np.ndarray, initial: np.ndarray) -> None:
         """Write the parameters and the starts, one row a run."""
         parameters[:], initial[:] = self.parameters, self.initial
+        runs = np.arange(runs.start, runs.stop) if isinstance(runs, range) else runs
         for column in self.columns:
             if column.slot < len(self.parameters):
                 parameters[:, column.slot] = column.at(runs)

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from sweepkit import _version
+from sweepkit._sweep.planning.atlas import EMPTY, MOST_ATTRACTORS, OF_A_SLOT, SLOT, VARIABLES
 from sweepkit._sweep.planning.plan import Plan, Varied
-from sweepkit._verdict.outputs import OUTPUTS
 
 FORMAT = 1
 
@@ -35,6 +35,9 @@ def attributes(plan: Plan) -> dict[str, Any]:
         "extinction_threshold": plan.settings.extinction_threshold or 0.0,
         "spectrum": int(plan.settings.spectrum),
         "passes": "[]",
+        **(
+            {"sweepkit_kind": "atlas", "extra_starts": json.dumps(plan.extra_starts)} if plan.is_atlas else {}
+        ),
     }
 
 
@@ -54,7 +57,7 @@ def _describe(varied: Varied, plan: Plan) -> dict[str, Any]:
     }
 
 
-def coordinates(plan: Plan) -> dict[str, Coordinate]:
+def coordinates(plan: Plan, slots: int = MOST_ATTRACTORS) -> dict[str, Coordinate]:
     result: dict[str, Coordinate] = {}
     for one in plan.varied:
         label = plan.model.labels.get(one.name) or one.name
@@ -63,6 +66,8 @@ def coordinates(plan: Plan) -> dict[str, Coordinate]:
         result["run"] = ("run", plan.row_labels, {})
     if "start" in plan.sizes:
         result["start"] = ("start", np.arange(plan.sizes["start"]), {})
+    if plan.is_atlas:
+        result[SLOT] = (SLOT, np.arange(slots), {})
     result["state"] = ("state", np.array(plan.model.states, dtype=object), {})
     if "lyapunov_spectrum" in plan.outputs:
         result["exponent"] = ("exponent", np.arange(len(plan.model.states)), {})
@@ -70,23 +75,28 @@ def coordinates(plan: Plan) -> dict[str, Coordinate]:
 
 
 def dimensions(plan: Plan, output: str) -> tuple[str, ...]:
-    extra = OUTPUTS[output].dimension
-    return (*plan.sizes, extra) if extra else tuple(plan.sizes)
+    slot = SLOT if plan.is_atlas and output in OF_A_SLOT else None
+    return (*plan.sizes, *filter(None, (slot, VARIABLES[output].dimension)))
 
 
-def output_attributes(name: str) -> dict[str, Any]:
-    output = OUTPUTS[name]
+def output_attributes(plan: Plan, name: str) -> dict[str, Any]:
+    output = VARIABLES[name]
     result: dict[str, Any] = {"long_name": output.meaning}
     if output.flags:
-        result["flag_values"] = [int(flag) for flag in output.flags]
-        result["flag_meanings"] = " ".join(flag.name.lower() for flag in output.flags)
+        flags = {int(flag): flag.name.lower() for flag in output.flags}
+        flags |= {EMPTY: "empty"} if plan.is_atlas and name == "regime" else {}
+        result |= {"flag_values": list(flags), "flag_meanings": " ".join(flags.values())}
     return result
 
 
 def dataset(plan: Plan, outputs: dict[str, np.ndarray]) -> xr.Dataset:
-    """From arrays with one row a run."""
+    """From arrays with one row a run, or a cell of an atlas."""
     variables = {
-        name: (dimensions(plan, name), rows.reshape(plan.shape + rows.shape[1:]), output_attributes(name))
+        name: (
+            dimensions(plan, name),
+            rows.reshape(plan.shape + rows.shape[1:]),
+            output_attributes(plan, name),
+        )
         for name, rows in outputs.items()
     }
-    return xr.Dataset(variables, coordinates(plan), attributes(plan))
+    return xr.Dataset(variables, coordinates(plan, outputs["regime"].shape[-1]), attributes(plan))

@@ -12,7 +12,7 @@ import pandas as pd
 from sweepkit._errors import SweepkitError
 from sweepkit._model.model import Model
 from sweepkit._model.names import suggestion
-from sweepkit._sweep.planning import inputs
+from sweepkit._sweep.planning import atlas, inputs
 from sweepkit._sweep.planning.chunks import Chunking, run_limit, runs_per_chunk
 from sweepkit._sweep.planning.grid import Column, Grid
 from sweepkit._verdict.outputs import OUTPUTS
@@ -21,6 +21,7 @@ from sweepkit._verdict.settings import Settings
 MAX_RUNS = 10**12
 MAX_AXES = 24
 RESERVED = frozenset({*OUTPUTS, "run", "start", "state", "exponent"})
+RESERVED_IN_AN_ATLAS = RESERVED | {*atlas.VARIABLES, atlas.SLOT}
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,12 @@ class Plan:
     varied: tuple[Varied, ...]
     sizes: dict[str, int]
     row_labels: np.ndarray | None
+    is_atlas: bool = False  # then a "run" is a cell
+    extra_starts: tuple[dict[str, float], ...] = ()  # that an atlas tries in every cell, after `initial`
+
+    @property
+    def reserved(self) -> frozenset[str]:
+        return RESERVED_IN_AN_ATLAS if self.is_atlas else RESERVED
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -58,6 +65,8 @@ class Plan:
 
     @cached_property
     def chunking(self) -> Chunking:
+        if self.is_atlas:
+            return atlas.Tiling.covering(self.shape, len(self.model.populations), self.run_limit)
         return Chunking.of(self.shape, runs_per_chunk(self.runs, self.run_limit))
 
     @cached_property
@@ -71,11 +80,18 @@ class Plan:
         )
 
     def trailing_shape(self, output: str) -> tuple[int, ...]:
-        return (len(self.initial),) if OUTPUTS[output].dimension else ()
+        return (len(self.initial),) if atlas.VARIABLES[output].dimension else ()
 
 
 def make_plan(
-    model: Model, over: Any, parameters: Any, initial: Any, settings: Settings, outputs: Iterable[str] | None
+    model: Model,
+    over: Any,
+    parameters: Any,
+    initial: Any,
+    settings: Settings,
+    outputs: Iterable[str] | None,
+    *,
+    is_atlas: bool = False,
 ) -> Plan:
     is_table = isinstance(over, pd.DataFrame)
     swept = _table_columns(model, over) if is_table else _axes(model, over)
@@ -92,14 +108,15 @@ def make_plan(
     stand_ins = {name: values[0] for name, values in swept.items() if name in model.states}
     starts = [inputs.start_values(model, stand_ins | start) for start in starts]
 
-    taken = {*RESERVED, *swept}
+    reserved = RESERVED_IN_AN_ATLAS if is_atlas else RESERVED
+    taken = {*reserved, *swept}
     varied, sizes = [], {}
     for name, values in swept.items():
-        coordinate = _free_name(name, taken) if name in RESERVED else name
+        coordinate = _free_name(name, taken) if name in reserved else name
         dimension = "run" if is_table else coordinate
         varied.append(Varied(name, coordinate, dimension, values))
         sizes[dimension] = len(values)
-    if several:
+    if several and not is_atlas:
         sizes["start"] = len(starts)
         for state in started:
             values = np.array([start[state] for start in starts])
@@ -112,12 +129,14 @@ def make_plan(
     return Plan(
         model,
         settings,
-        _chosen_outputs(outputs, settings),
+        _chosen_outputs(outputs, settings, atlas.ALWAYS_KEPT if is_atlas else ()),
         inputs.parameter_values(model, overrides),
         starts[0],
         tuple(varied),
         sizes,
         _row_labels(over.index) if is_table else None,
+        is_atlas,
+        tuple(starts[1:]) if is_atlas else (),
     )
 
 
@@ -167,14 +186,16 @@ def _free_name(name: str, taken: set[str]) -> str:
     return name
 
 
-def _chosen_outputs(outputs: Iterable[str] | None, settings: Settings) -> tuple[str, ...]:
+def _chosen_outputs(
+    outputs: Iterable[str] | None, settings: Settings, also: tuple[str, ...]
+) -> tuple[str, ...]:
     available = [name for name in OUTPUTS if settings.spectrum or name != "lyapunov_spectrum"]
     if outputs is None:
-        return tuple(available)
+        return (*available, *also)
     chosen = list(outputs) if isinstance(outputs, Iterable) and not isinstance(outputs, str) else [outputs]
     for name in chosen:
         if name == "lyapunov_spectrum" and not settings.spectrum:
             raise SweepkitError("The output lyapunov_spectrum needs spectrum=True (--spectrum).")
-        if name not in available:
+        if name not in (*available, *also):
             raise SweepkitError(f"There is no output {name!r}; {suggestion(name, OUTPUTS, 'outputs')}.")
-    return tuple(name for name in available if name == "regime" or name in chosen)
+    return (*(name for name in available if name == "regime" or name in chosen), *also)

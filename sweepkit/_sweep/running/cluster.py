@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from sweepkit import _version
 from sweepkit._errors import SweepkitError
 from sweepkit._model.model import Model
-from sweepkit._sweep.running.tasks import Result, Task
+from sweepkit._sweep.running.tasks import Result, Work
 from sweepkit._sweep.storage.files import Files
 from sweepkit._sweep.storage.zarr_format import DOCUMENT
 
@@ -107,7 +107,7 @@ class Cluster:
             self._slots, self._counted = slots, time.monotonic()
         return max(1, self._slots)
 
-    def submit(self, task: Task) -> "Future":
+    def submit(self, task: Work) -> "Future":
         arguments = pickle.dumps((task, self._model))
         key = f"sweepkit-{uuid.uuid4().hex}"
         return self.client.submit(self._entry, _version.__version__, arguments, key=key)

@@ -14,7 +14,7 @@ from sweepkit._errors import SweepkitError
 from sweepkit._model.model import Model
 from sweepkit._sweep.planning.blocks import Block, Blocks
 from sweepkit._sweep.running.cluster import RESUME, Cluster, active_client
-from sweepkit._sweep.running.tasks import Task
+from sweepkit._sweep.running.tasks import Work
 from sweepkit._sweep.running.threads import Threads
 
 POLL_SECONDS = 0.5
@@ -34,9 +34,10 @@ def choose_workers(model: Model, client: Any, threads: int | None) -> Workers:
 def dispatch(
     workers: Workers,
     blocks: Blocks,
-    make_task: Callable[[Block], Task],
+    make_task: Callable[[Block], Work],
     collect: Callable[[Block, dict[str, np.ndarray]], None],
     progress: bool | None,
+    unit: str = "runs",
 ) -> None:
     """Run every block. `collect` gets, in this thread, the outputs that a task did not store itself."""
     flying: dict[Any, Block] = {}
@@ -56,7 +57,7 @@ def dispatch(
         if not blocks.remaining:
             workers.all_submitted()
 
-    bar = _progress_bar(blocks.total_runs, blocks.total_runs - blocks.remaining, progress)
+    bar = _progress_bar(blocks.total_runs, blocks.total_runs - blocks.remaining, progress, unit)
     try:
         while flying or blocks.remaining:
             refill()
@@ -71,7 +72,7 @@ def dispatch(
                 attempts[block] += 1
                 if attempts[block] == MAX_ATTEMPTS:
                     raise SweepkitError(
-                        f"Dask workers keep dying on the same {len(block):,} runs; "
+                        f"Dask workers keep dying on the same {len(block):,} {unit}; "
                         f"check their logs and memory limits. {RESUME}"
                     )
                 launch(block)
@@ -97,14 +98,14 @@ def _in_notebook() -> bool:
     return type(sys.stdout).__module__.startswith("ipykernel")
 
 
-def _progress_bar(total: int, done: int, progress: bool | None) -> tqdm:
+def _progress_bar(total: int, done: int, progress: bool | None, unit: str) -> tqdm:
     return tqdm(
         total=total,
         initial=done,
         file=sys.stdout if _in_notebook() else sys.stderr,
         disable=not shows_progress(progress),
         delay=0.5 if progress is None else 0,  # none for a sweep that is over at once
-        unit=" runs",
+        unit=f" {unit}",
         unit_scale=total >= 1000,
         miniters=0,
         smoothing=0,

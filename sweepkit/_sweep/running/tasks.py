@@ -2,9 +2,10 @@
 
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -20,6 +21,14 @@ if TYPE_CHECKING:
 
 _compiling = threading.Lock()
 
+Outputs = dict[str, np.ndarray]
+Classify = Callable[[np.ndarray, np.ndarray, Settings], Outputs]  # from rows of parameters and of starts
+
+
+class Work(Protocol):
+    def perform(self, system: System, classify: Classify) -> Outputs | None:
+        """The results, or None if they are stored."""
+
 
 @dataclass(frozen=True)
 class Task:
@@ -29,11 +38,20 @@ class Task:
     outputs: tuple[str, ...]
     store: Store | None = None
 
+    def perform(self, system: System, classify: Classify) -> Outputs | None:
+        parameters = np.empty((len(self.block), len(system.parameters)))
+        initial = np.empty((len(self.block), len(system.states)))
+        for grid, (_, runs, rows) in zip(self.grids, self.block.rows(), strict=True):
+            grid.fill(runs, parameters[rows], initial[rows])
+        found = classify(parameters, initial, self.settings)
+        outputs = {name: found[name] for name in self.outputs}
+        return None if self.store and try_to_store(self.store.write, self.block, outputs) else outputs
+
 
 @dataclass(frozen=True)
 class Result:
     seconds: float
-    outputs: dict[str, np.ndarray] | None  # None if the task has stored them
+    outputs: Outputs | None  # None if the task has stored them
 
 
 def prepare(system: System) -> None:
@@ -42,32 +60,30 @@ def prepare(system: System) -> None:
     runs.prepare(system)
 
 
-def run(task: Task, system: System, cancel: np.ndarray | None = None, share: "Share | None" = None) -> Result:
+def run(task: Work, system: System, cancel: np.ndarray | None = None, share: "Share | None" = None) -> Result:
     from sweepkit._verdict.runs import classify_runs
 
+    def classify(parameters: np.ndarray, initial: np.ndarray, settings: Settings) -> Outputs:
+        found = classify_runs(system, parameters, initial, settings, cancel, share)
+        if cancel is not None and cancel[0]:
+            raise CancelledError
+        return found
+
     began = time.perf_counter()
-    parameters = np.empty((len(task.block), len(system.parameters)))
-    initial = np.empty((len(task.block), len(system.states)))
-    for grid, (_, runs, rows) in zip(task.grids, task.block.rows(), strict=True):
-        grid.fill(runs, parameters[rows], initial[rows])
-    found = classify_runs(system, parameters, initial, task.settings, cancel, share)
-    if cancel is not None and cancel[0]:
-        raise CancelledError
-    outputs = {name: found[name] for name in task.outputs}
-    stored = task.store is not None and _try_to_store(task.store, task.block, outputs)
-    return Result(time.perf_counter() - began, None if stored else outputs)
+    outputs = task.perform(system, classify)
+    return Result(time.perf_counter() - began, outputs)
 
 
-def run_on_worker(task: Task, model: Model) -> Result:
+def run_on_worker(task: Work, model: Model) -> Result:
     with _compiling:  # the worker's other threads wait for the compilation and do not repeat it
         prepare(model._system)
     return run(task, model._system)
 
 
-def _try_to_store(store: Store, block: Block, outputs: dict[str, np.ndarray]) -> bool:
+def try_to_store(write: Callable[..., None], *arguments: object) -> bool:
     """What cannot be written from here goes to the client, which writes it or says why it cannot."""
     try:
-        store.write(block, outputs)
+        write(*arguments)
     except (OSError, ValueError):
         return False
     return True

@@ -82,7 +82,7 @@ class Threads:
     def slots(self) -> int:
         return self._count
 
-    def submit(self, task: tasks.Task) -> Future[tasks.Result]:
+    def submit(self, task: tasks.Work) -> Future[tasks.Result]:
         return self._pool.submit(tasks.run, task, self._system, self._cancel, self._crew.share)
 
     def all_submitted(self) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from sweepkit._errors import SweepkitError
 from sweepkit._model.loading import parse_model
+from sweepkit._sweep.planning.atlas import SLOT
 from sweepkit._sweep.storage import zarr_format
 from sweepkit._sweep.storage.store import Root
 from sweepkit._verdict.outputs import OUTPUTS
@@ -19,7 +20,8 @@ def require_same_sweep(address: str, stored: Root, asked: Root) -> None:
         return
     shown = "; ".join(found[:SHOWN]) + (f"; and {len(found) - SHOWN} more" if len(found) > SHOWN else "")
     advice = REPLACE
-    if len(found) == 1 and stored["attributes"]["effort"] < asked["attributes"]["effort"]:
+    more_effort = stored["attributes"]["effort"] < asked["attributes"]["effort"]
+    if len(found) == 1 and more_effort and not zarr_format.is_atlas(stored):
         advice += " To give only its undecided runs more effort, use sk.retry (sweepkit retry)."
     raise SweepkitError(f"{address} holds a different sweep: {shown}. {advice}")
 
@@ -35,6 +37,8 @@ def require_same_version(address: str, stored: Root, asked: Root) -> None:
 
 def _differences(stored: Root, asked: Root) -> list[str]:
     there, here = stored["attributes"], asked["attributes"]
+    if (is_atlas := zarr_format.is_atlas(stored)) != zarr_format.is_atlas(asked):
+        return ["it is an atlas" if is_atlas else "it is not an atlas"]
     found = _model_differences(there["model"], here["model"])
     if found:
         return found
@@ -48,6 +52,8 @@ def _differences(stored: Root, asked: Root) -> list[str]:
                 else f"{name} is {before} there and {after} here"
             )
     old_grid, new_grid = _grid(stored), _grid(asked)
+    if there.get("extra_starts") != here.get("extra_starts"):
+        found.append("the list of starts differs")
     if not found and old_grid != new_grid:
         found.append(f"the dimensions are {old_grid} there and {new_grid} here")
     return found
@@ -92,5 +98,6 @@ def _shown(fact: Any) -> str:
 
 def _grid(root: Root) -> str:
     regime = zarr_format.arrays(root)["regime"]
+    slot = SLOT if zarr_format.is_atlas(root) else None
     sizes = zip(regime.get("dimension_names") or (), regime["shape"], strict=True)
-    return f"({', '.join(f'{name}: {size}' for name, size in sizes)})"
+    return f"({', '.join(f'{name}: {size}' for name, size in sizes if name != slot)})"

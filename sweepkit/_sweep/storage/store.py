@@ -26,6 +26,8 @@ from sweepkit._sweep.storage.zarr_format import CHUNK_NAME, DOCUMENT, Variable
 from sweepkit._verdict.regimes import Regime
 
 CLAIM = "regime/.claim"  # inside an array's folder, where zarr does not look for members
+JOINED = "regime/.joined"  # the last file of an atlas
+HELD = ".held."  # begins the files of a variable that an atlas needs until then, and does not keep
 LAST_OF_SKELETON = f"regime/{DOCUMENT}"
 READ_BATCH = 256
 
@@ -110,7 +112,7 @@ def create(files: Files, root: Root, skeleton: dict[str, bytes], replacing: Root
         with files.creating(DOCUMENT, zarr_format.as_bytes(root)) as target:
             _write_skeleton(target, root, skeleton)
         return
-    files.remove([LAST_OF_SKELETON, CLAIM])
+    files.remove([LAST_OF_SKELETON, CLAIM, JOINED])
     _remove_arrays(files, replacing)
     files.write({DOCUMENT: zarr_format.as_bytes(root)})
     _remove_arrays(files, root)  # whatever the old sweep's workers wrote meanwhile
@@ -148,34 +150,104 @@ def _remove_nested_chunks(files: Files, key: str) -> None:
 
 
 def _is_ours(name: str) -> bool:
-    return name == DOCUMENT or name.endswith(PARTIAL) or bool(CHUNK_NAME.fullmatch(name))
+    return (
+        name == DOCUMENT
+        or name.startswith(HELD)
+        or name.endswith(PARTIAL)
+        or bool(CHUNK_NAME.fullmatch(name))
+    )
 
 
 def _new_claim() -> bytes:
     return json.dumps({"name": uuid.uuid4().hex, "host": socket.gethostname(), "pid": os.getpid()}).encode()
 
 
-def _identity(root: Root | None) -> str:
-    return json.dumps([{**root["attributes"], "passes": ""}, zarr_format.arrays(root)]) if root else ""
+def identity(root: Root | None) -> str:
+    """What a sweep never changes in its own store. An atlas changes the shapes; `swept` holds the grid's."""
+    if root is None:
+        return ""
+    arrays = {name: {**document, "shape": None} for name, document in zarr_format.arrays(root).items()}
+    return json.dumps([{**root["attributes"], "passes": ""}, arrays])
+
+
+def rewritten(files: Files) -> SweepkitError:
+    return SweepkitError(
+        f"{files.address} was rewritten by another program, so it can be read but not added to; "
+        "choose another store, or replace it with overwrite=True (--overwrite)."
+    )
 
 
 @dataclass(frozen=True)
-class Store:
-    """What a task needs in order to write chunks."""
+class Claimant:
+    """The right to write to a store, which a task takes with it."""
 
     files: Files
-    variables: tuple[Variable, ...]  # `regime` is the last
     identity: str
     claim: bytes = field(default_factory=_new_claim)
+
+    @property
+    def folders(self) -> tuple[str, ...]:
+        raise NotImplementedError
+
+    def is_finished(self) -> bool:
+        raise NotImplementedError
+
+    def is_claimed(self) -> bool:
+        return self.files.read(CLAIM) == self.claim
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        self.files.write({CLAIM: self.claim})
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                if self.is_claimed():
+                    self.files.remove([CLAIM])
+                    self._remove_leftovers()
+
+    def _remove_leftovers(self) -> None:
+        """Files that a killed process was in the middle of writing."""
+        for folder in ("", *(f"{name}/" for name in self.folders)):
+            names = [name for name in self.files.sizes(folder) if name.endswith(PARTIAL)]
+            self.files.remove([folder + name for name in names if folder or name.startswith(DOCUMENT)])
+
+    def write_root(self, root: Root) -> None:
+        self._require_claim()
+        self.files.write({DOCUMENT: zarr_format.as_bytes(root)})
+
+    def _require_claim(self) -> None:
+        if not self.is_claimed():
+            raise StoreError(
+                f"Another sweep has taken over {self.files.address}, or it was removed, so this one has "
+                "stopped; give each sweep its own store."
+            )
+
+    def _disown_if_replaced(self, regime_keys: list[str]) -> None:
+        """If the store was replaced while we wrote, make sure that its new owner computes these again."""
+        if not self.is_claimed() and identity(read_root(self.files)) != self.identity:
+            self.files.remove(regime_keys)
+            self._require_claim()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Store(Claimant):
+    """A sweep's chunks."""
+
+    variables: tuple[Variable, ...]  # `regime` is the last
 
     @classmethod
     def at(cls, files: Files, root: Root) -> "Store":
         if (variables := zarr_format.stored_variables(root)) is None:
-            raise SweepkitError(
-                f"{files.address} was rewritten by another program, so it can be read but not added to; "
-                "choose another store, or replace it with overwrite=True (--overwrite)."
-            )
-        return cls(files, variables, _identity(root))
+            raise rewritten(files)
+        return cls(files, identity(root), variables=variables)
+
+    @property
+    def folders(self) -> tuple[str, ...]:
+        return tuple(variable.name for variable in self.variables)
+
+    def is_finished(self) -> bool:
+        return len(self.finished_chunks()) == len(self.chunking)
 
     @property
     def chunking(self) -> Chunking:
@@ -215,26 +287,6 @@ class Store:
                 f"{self.files.address}/{variable.key(chunk)} is damaged; delete it and sweep again."
             ) from None
 
-    def is_claimed(self) -> bool:
-        return self.files.read(CLAIM) == self.claim
-
-    @contextmanager
-    def claimed(self) -> Iterator[None]:
-        self.files.write({CLAIM: self.claim})
-        try:
-            yield
-        finally:
-            with suppress(OSError):
-                if self.is_claimed():
-                    self.files.remove([CLAIM])
-                    self._remove_leftovers()
-
-    def _remove_leftovers(self) -> None:
-        """Files that a killed process was in the middle of writing."""
-        for folder in ("", *(f"{variable.name}/" for variable in self.variables)):
-            names = [name for name in self.files.sizes(folder) if name.endswith(PARTIAL)]
-            self.files.remove([folder + name for name in names if folder or name.startswith(DOCUMENT)])
-
     def write(self, block: Block, outputs: dict[str, np.ndarray]) -> None:
         """Store whole chunks from arrays with one row a run."""
         self._require_claim()
@@ -242,24 +294,10 @@ class Store:
         for chunk, _, rows in block.rows():
             self.files.write({one.key(chunk): one.encode(outputs[one.name][rows]) for one in others})
             self.files.write({regime.key(chunk): regime.encode(outputs["regime"][rows])})
-        if not self.is_claimed() and _identity(read_root(self.files)) != self.identity:
-            # The store was replaced while we wrote: make sure that its new owner computes these again.
-            self.files.remove([regime.key(chunk) for chunk in block.chunks])
-            self._require_claim()
-
-    def write_root(self, root: Root) -> None:
-        self._require_claim()
-        self.files.write({DOCUMENT: zarr_format.as_bytes(root)})
+        self._disown_if_replaced([regime.key(chunk) for chunk in block.chunks])
 
     def reopen_last_pass(self, root: Root) -> None:
         """Chunks that are computed afresh have not had the second pass that the others have."""
         if passes := json.loads(root["attributes"]["passes"]):
             passes[-1]["finished"] = False
             self.write_root({**root, "attributes": {**root["attributes"], "passes": json.dumps(passes)}})
-
-    def _require_claim(self) -> None:
-        if not self.is_claimed():
-            raise StoreError(
-                f"Another sweep has taken over {self.files.address}, or it was removed, so this one has "
-                "stopped; give each sweep its own store."
-            )

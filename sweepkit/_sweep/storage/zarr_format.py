@@ -16,7 +16,7 @@ from numcodecs import VLenUTF8, Zstd
 
 from sweepkit._sweep.planning import layout
 from sweepkit._sweep.planning.chunks import Chunking
-from sweepkit._sweep.planning.plan import RESERVED, Plan
+from sweepkit._sweep.planning.plan import RESERVED, RESERVED_IN_AN_ATLAS, Plan
 from sweepkit._verdict.outputs import OUTPUTS
 
 DOCUMENT = "zarr.json"
@@ -24,6 +24,18 @@ CHUNK_NAME = re.compile(r"c(\.\d+)*")
 ZSTD_LEVEL = -1
 _ZSTD = Zstd(level=ZSTD_LEVEL, checksum=True)
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
+
+
+def encoded(values: np.ndarray) -> bytes:
+    return _ZSTD.encode(np.ascontiguousarray(values, values.dtype.newbyteorder("<")))
+
+
+def decoded(data: bytes, dtype: str | np.dtype, shape: tuple[int, ...]) -> np.ndarray:
+    """Raises ValueError if the chunk is damaged."""
+    try:
+        return np.frombuffer(_ZSTD.decode(data), np.dtype(dtype).newbyteorder("<")).reshape(shape)
+    except RuntimeError as error:
+        raise ValueError(str(error)) from None
 
 
 @dataclass(frozen=True)
@@ -57,15 +69,11 @@ class Variable:
         if short := self.chunking.chunk_runs - len(rows):
             padding = np.full((short, *self.trailing), OUTPUTS[self.name].fill, self.dtype)
             rows = np.concatenate([rows, padding])
-        return _ZSTD.encode(np.ascontiguousarray(rows, self.dtype))
+        return encoded(np.asarray(rows, self.dtype))
 
     def decode(self, chunk: int, data: bytes) -> np.ndarray:
         """One row a run, without the padding. Raises ValueError if the chunk is damaged."""
-        try:
-            values = np.frombuffer(_ZSTD.decode(data), self.dtype)
-        except RuntimeError as error:
-            raise ValueError(str(error)) from None
-        rows = values.reshape(self.chunking.chunk_runs, *self.trailing)
+        rows = decoded(data, self.dtype, (self.chunking.chunk_runs, *self.trailing))
         return rows[: len(self.chunking.runs(chunk))].copy()
 
 
@@ -77,6 +85,8 @@ def variables(plan: Plan) -> tuple[Variable, ...]:
 
 def stored_variables(root: dict[str, Any]) -> tuple[Variable, ...] | None:
     """The outputs that a store holds, or None if another program has laid them out differently."""
+    if is_atlas(root):
+        return None
     documents = {name: document for name, document in arrays(root).items() if name in OUTPUTS}
     shape = tuple(documents["regime"]["shape"])
     chunk_shape = tuple(documents["regime"]["chunk_grid"]["configuration"].get("chunk_shape", ()))
@@ -105,26 +115,42 @@ def arrays(root: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return (root.get("consolidated_metadata") or {}).get("metadata", {})
 
 
+def is_atlas(root: dict[str, Any]) -> bool:
+    return root["attributes"].get("sweepkit_kind") == "atlas"
+
+
 def sweep_arrays(root: dict[str, Any]) -> list[str]:
     """The outputs and coordinates, without the arrays that other programs have added."""
+    reserved = RESERVED_IN_AN_ATLAS if is_atlas(root) else RESERVED
     return [
         name
         for name, one in arrays(root).items()
-        if name in RESERVED or "sweeps" in one.get("attributes", {})
+        if name in reserved or "sweeps" in one.get("attributes", {})
     ]
 
 
 def skeleton(plan: Plan) -> tuple[dict[str, Any], dict[str, bytes]]:
     """The root document, and every other file of a store with no run finished."""
+    outputs = {
+        one.name: _output_document(
+            one, layout.dimensions(plan, one.name), layout.output_attributes(plan, one.name)
+        )
+        for one in variables(plan)
+    }
+    return assembled(plan, outputs)
+
+
+def assembled(plan: Plan, outputs: dict[str, dict[str, Any]]) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """A skeleton from the documents of its outputs."""
     documents, files = {}, {}
     coordinates = layout.coordinates(plan)
-    folders = _folder_names(list(coordinates))
+    folders = _folder_names(list(coordinates), plan.reserved)
     for name, (dimension, values, attributes) in coordinates.items():
         if folders[name] != name:
             attributes = {**attributes, "sweepkit_name": name}
         is_text = values.dtype == object
         dtype, fill = ("string", "") if is_text else (values.dtype.name, 0)
-        documents[folders[name]] = _document(
+        documents[folders[name]] = array_document(
             values.shape, values.shape, dtype, fill, (dimension,), attributes
         )
         data = VLenUTF8().encode(values) if is_text else values.astype(values.dtype.newbyteorder("<"))
@@ -132,13 +158,10 @@ def skeleton(plan: Plan) -> tuple[dict[str, Any], dict[str, bytes]]:
     auxiliary = [
         folders[name] for name, (dimension, _, _) in coordinates.items() if folders[name] != dimension
     ]
-    for variable in variables(plan):
-        attributes = layout.output_attributes(variable.name)
+    for name, document in outputs.items():
         if auxiliary:
-            attributes["coordinates"] = " ".join(auxiliary)
-        documents[variable.name] = _output_document(
-            variable, layout.dimensions(plan, variable.name), attributes
-        )
+            document["attributes"]["coordinates"] = " ".join(auxiliary)
+        documents[name] = document
     files |= {f"{name}/{DOCUMENT}": as_bytes(document) for name, document in documents.items()}
     root = {
         "zarr_format": 3,
@@ -154,17 +177,17 @@ def as_bytes(document: dict[str, Any]) -> bytes:
     return json.dumps(document, indent=1, allow_nan=False).encode()
 
 
-def _folder_names(names: list[str]) -> dict[str, str]:
+def _folder_names(names: list[str], reserved: frozenset[str]) -> dict[str, str]:
     """Folders that stay distinct on a file system that ignores case or normalises Unicode."""
 
     def folded(name: str) -> str:
         return unicodedata.normalize("NFKC", name).casefold()
 
     folders: dict[str, str] = {}
-    taken = set(RESERVED)
+    taken = set(reserved)
     for name in names:
         folder = name
-        while name not in RESERVED and (
+        while name not in reserved and (
             folded(folder) in taken
             or _WINDOWS_DEVICE.fullmatch(folded(folder))
             or (folder != name and folder in names)
@@ -179,7 +202,7 @@ def _output_document(
     variable: Variable, dimensions: tuple[str, ...], attributes: dict[str, Any]
 ) -> dict[str, Any]:
     output, chunking = OUTPUTS[variable.name], variable.chunking
-    return _document(
+    return array_document(
         chunking.shape + variable.trailing,
         chunking.chunk_shape + variable.trailing,
         output.dtype,
@@ -189,7 +212,7 @@ def _output_document(
     )
 
 
-def _document(
+def array_document(
     shape: tuple[int, ...],
     chunk_shape: tuple[int, ...],
     dtype: str,

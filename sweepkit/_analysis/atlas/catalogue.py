@@ -1,0 +1,136 @@
+"""The attractors that a tile's runs have reached, each listed once."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from sweepkit._analysis import grouping
+from sweepkit._analysis.atlas.rows import Rows, as_bits, distances, flagged, joined, leaders, pairs, take
+from sweepkit._analysis.atlas.space import Space
+from sweepkit._analysis.grouping import IRREGULAR, Signatures
+from sweepkit._sweep.planning.atlas import MOST_ATTRACTORS
+from sweepkit._sweep.running.tasks import Classify
+from sweepkit._verdict.regimes import EQUILIBRIA, Reason, Regime
+from sweepkit._verdict.settings import Settings
+
+RARE = 1e-4  # of a population's least known size, for an invader
+
+_REST, _CYCLE, _IRREGULAR, _HETEROCLINIC, _DIVERGENT = _SORTS = range(5)
+_SORT = np.full(len(Regime), _DIVERGENT)
+_SORT[list(EQUILIBRIA)], _SORT[list(IRREGULAR)] = _REST, _IRREGULAR
+_SORT[[Regime.PERIODIC, Regime.HETEROCLINIC]] = _CYCLE, _HETEROCLINIC
+# A neighbour's attractor as near as this is the same one. An irregular orbit's range is only an estimate.
+_REACH = np.array([0.05, 0.05, 0.25, np.inf, np.inf])
+# An attractor takes back a small push. A neutral orbit ends up displaced by about as much as the push.
+_PUSH, _DISPLACED = 1e-3, (2e-5, 2e-2)
+_NEUTRAL = 1e-4  # e-folds over a whole run; an exponent below this may be a zero
+
+
+def described(rows: Rows) -> Rows:
+    """With the columns by which attractors are compared."""
+    sort = _SORT[rows["regime"]]
+    place = np.stack([rows[name] for name in ("minimum", "average", "maximum")], axis=1)
+    return rows | {
+        "kind": as_bits(rows["survives"]) * len(_SORTS) + sort,
+        "place": place,
+        "reach": _REACH[sort],
+    }
+
+
+def restart(rows: Rows) -> np.ndarray:
+    """A point on each attractor or, where the run's last point is no use, its start."""
+    return np.where((_SORT[rows["regime"]] >= _HETEROCLINIC)[:, None], rows["initial"], rows["final"])
+
+
+class Catalogue:
+    """Divergence is listed like an attractor, so that it is carried to the neighbours too."""
+
+    def __init__(
+        self, space: Space, classify: Classify, settings: Settings, columns: Collection[str]
+    ) -> None:
+        self.space, self._classify, self._settings = space, classify, settings
+        self._columns = {*columns, "cell", "kind", "place", "reach"}
+        self.rows = self._kept(self.run(np.zeros(0, int), np.zeros((0, space.field.count))))
+        self.undecided = np.zeros(len(space.tile), np.int8)
+        # Failures that say more about a start than about the model. They count if nothing else is found.
+        self.stray = np.zeros(len(space.tile), np.int8)
+
+    def _kept(self, rows: Rows) -> Rows:
+        return {name: column for name, column in rows.items() if name in self._columns}
+
+    def run(self, cell: np.ndarray, y: np.ndarray) -> Rows:
+        """The verdicts of those starts that can be given the model's totals."""
+        y = self.space.fitted(cell, y)
+        allowed = self.space.allows(y)
+        cell, y = cell[allowed], y[allowed]
+        found = self._classify(self.space.tile.p[cell], y, self._settings)
+        return described(found | {"cell": cell, "initial": y, "continuum": np.zeros(len(y), bool)})
+
+    def receive(self, arrivals: Rows) -> None:
+        self.start(arrivals["cell"], self.space.invaded(arrivals["cell"], restart(arrivals), RARE))
+
+    def start(self, cell: np.ndarray, y: np.ndarray) -> None:
+        self.add(self.run(cell, y))
+
+    def add(self, found: Rows) -> None:
+        stray = np.isin(found["reason"], (Reason.SINGULAR, Reason.UNSTABLE_REST))
+        undecided = (found["regime"] == Regime.UNDECIDED) & ~stray
+        np.maximum.at(self.stray, found["cell"][stray], found["reason"][stray])
+        np.maximum.at(self.undecided, found["cell"][undecided], found["reason"][undecided])
+        found = take(found, ~stray & ~undecided)
+        found = take(found, ~self._among(found, self.rows))
+        while len(found["cell"]):
+            first = leaders(found)
+            new, found = take(found, first), take(found, ~first)
+            new["continuum"] = self._neutral(new)
+            found = take(found, ~self._among(found, new))
+            self._append(self._kept(new))
+
+    def _append(self, new: Rows) -> None:
+        # The first member of a continuum may have been pushed along its own orbit, and so have passed as alone.
+        left, right = pairs(take(new, new["continuum"]), self.rows)
+        self.rows["continuum"][right] = True
+        known = flagged(len(new["cell"]), np.flatnonzero(new["continuum"])[left])
+        # One more than fits, for divergence.
+        full = np.bincount(self.rows["cell"], minlength=len(self.space.tile)) > MOST_ATTRACTORS
+        self.rows = joined([self.rows, take(new, ~known & ~full[new["cell"]])])
+
+    def _among(self, found: Rows, listed: Rows) -> np.ndarray:
+        """Which runs have ended on an attractor that is listed."""
+        left, right = pairs(found, listed)
+        ours, theirs = (
+            Signatures(found["regime"][left], found["survives"][left], place)
+            for place in (found["place"][left], listed["place"][right])
+        )
+        # Only a signed state can end at what should be 0 with a rounding error left over.
+        floor = 1e-9 * ~self.space.populations * self.space.high[found["cell"][left]]
+        same = grouping.alike(ours, theirs, floor) | listed["continuum"][right]
+        known = flagged(len(found["cell"]), left[same | (ours.regime == Regime.DIVERGENT)])
+        doubtful = np.isin(ours.regime, IRREGULAR) & ~known[left]
+        if doubtful.any():
+            left, right = left[doubtful], right[doubtful]
+            same = grouping.same_sets(
+                self.space.field.system,
+                self.space.tile.p[found["cell"][left]],
+                listed["final"][right],
+                found["final"][left],
+                np.minimum(listed["elapsed"][right], found["elapsed"][left]),
+            )
+            known[left[same]] = True
+        return known
+
+    def _neutral(self, rows: Rows) -> np.ndarray:
+        """Which belong to a line of equilibria or a family of cycles, in which every start has its own."""
+        space = self.space
+        damped = rows["lyapunov"] * rows["elapsed"] < -_NEUTRAL
+        tested = np.flatnonzero((_SORT[rows["regime"]] <= _CYCLE) & ~damped)
+        cell, y = rows["cell"][tested], rows["final"][tested]
+        y = space.fitted(cell, y + _PUSH * (2 * space.uneven - 1.4) * space.units(cell, y))
+        allowed = space.allows(y)
+        tested = tested[allowed]
+        after = described(self._classify(space.tile.p[cell[allowed]], y[allowed], self._settings))
+        moved = distances(after["place"], rows["place"][tested])
+        displaced = (
+            (after["kind"] == rows["kind"][tested]) & (moved > _DISPLACED[0]) & (moved < _DISPLACED[1])
+        )
+        return flagged(len(rows["cell"]), tested[displaced])
