@@ -1,6 +1,7 @@
 # The public names. Type checkers read this file, and so does __init__.py.
 
 from . import plot as plot
+from ._analysis.atlas.atlas import atlas as atlas
 from ._analysis.basins.attractors import attractors as attractors
 from ._analysis.bifurcation.boundaries import boundaries as boundaries
 from ._analysis.bifurcation.thresholds import thresholds as thresholds
