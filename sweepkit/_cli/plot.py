@@ -84,13 +84,16 @@ def check_figure_path(path: Path) -> None:
     figure_format(path)
 
 
-def write_regime_map(ds: "xr.Dataset", path: Path) -> None:
+def write_regime_map(ds: "xr.Dataset", path: Path, boundaries: bool = False) -> None:
     import sweepkit as sk
+    from sweepkit._sweep.results import cell_dims
 
     # Paper has no sliders, so build only the panels that it will show.
-    further = [str(name) for name, size in ds.regime.sizes.items() if size > 1 and name != "start"][2:]
+    further = [name for name in cell_dims(ds) if ds.sizes[name] > 1][2:]
     with _warnings_as_notes():
-        figure = sk.plot.regime_map(ds, facet=None if figure_format(path) == "html" else further)
+        figure = sk.plot.regime_map(
+            ds, boundaries=boundaries, facet=None if figure_format(path) == "html" else further
+        )
         sk.plot.save(figure, path)
 
 

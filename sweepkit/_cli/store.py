@@ -21,17 +21,24 @@ def info(store: arguments.Store, as_json: arguments.AsJson = False) -> None:
       sweepkit info fear.zarr
       sweepkit info fear.zarr --json
     """
+    from sweepkit._sweep.storage.files import locate
+    from sweepkit._sweep.storage.store import JOINED
+    from sweepkit._sweep.summary import Summary
     from sweepkit._sweep.text import aligned
 
     ds = sk.open_store(store)
     found = sk.summary(store)
     facts = _facts(ds)
-    done = found.runs - found.regimes.get("pending", 0)
+    total, unit = (found.runs, "runs") if isinstance(found, Summary) else (found.cells, "cells")
+    done = total - found.regimes.get("pending", 0)
     if as_json:
         arguments.print_json({**facts, "done": done, **found.to_dict()})
         return
-    progress = f"{done:,} of {found.runs:,} runs ({1000 * done // found.runs / 10:g}%)"
-    rows = [*_rows(ds, facts), ["done", progress + ("" if done == found.runs else f"; {_writer(store)}")]]
+    progress = f"{done:,} of {total:,} {unit} ({1000 * done // total / 10:g}%)"
+    finished = done == total
+    if finished and facts["kind"] == "atlas" and not locate(store).read(JOINED):
+        progress, finished = f"{progress}, but not yet joined and numbered", False
+    rows = [*_rows(ds, facts), ["done", progress + ("" if finished else f"; {_writer(store)}")]]
     print(aligned([[name, _printable(text)] for name, text in rows]))
     print(f"\n{found}")
 
@@ -42,6 +49,7 @@ def _facts(ds: "xr.Dataset") -> dict[str, Any]:
     model = results.model_of(ds)
     parameters, initial = results.fixed_values(ds)
     return {
+        "kind": "atlas" if results.is_atlas(ds) else "sweep",
         "title": model.title,
         "states": model.states,
         "sizes": dict(ds["regime"].sizes),
@@ -63,6 +71,8 @@ def _rows(ds: "xr.Dataset", facts: dict[str, Any]) -> list[list[str]]:
     from sweepkit._sweep import results
 
     rows = [["model", f"{facts['title'] or 'untitled'} ({', '.join(facts['states'])})"]]
+    if facts["kind"] == "atlas":
+        rows.append(["kind", "an atlas: every attractor in each cell"])
     for coordinate, name in results.swept_names(ds).items():
         values = ds[coordinate].values
         along = "" if coordinate in ds.dims else f" along {', '.join(map(str, ds[coordinate].dims))}"
@@ -115,7 +125,7 @@ def export(
         bool, Option("--decimal-comma", help="Write 0,5 for 0.5, with semicolons between the cells.")
     ] = False,
 ) -> None:
-    """Write a store as a table with one run a row.
+    """Write a store as a table with one run a row, or one attractor of an atlas.
 
     \b
     Examples:
@@ -124,6 +134,5 @@ def export(
     """
     from sweepkit._sweep.export import export as write_table
 
-    ds = sk.open_store(store)
-    write_table(ds, file, decimal_comma=decimal_comma)
-    print(f"Wrote {ds['regime'].size:,} rows to {file}.")
+    rows = write_table(sk.open_store(store), file, decimal_comma=decimal_comma)
+    print(f"Wrote {rows:,} rows to {file}.")

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -13,43 +13,59 @@ import sweepkit as sk
 from sweepkit._cli import arguments
 from sweepkit._cli import workers as where
 from sweepkit._cli.design import Design
+from sweepkit._cli.plot import check_figure_path, write_regime_map
 from sweepkit._figure_paths import FORMATS
 from sweepkit._verdict.settings import DEFAULT_TOLERANCE
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# The options that `sweepkit atlas` has too.
+Axes = Annotated[
+    list[str] | None, Argument(metavar="NAME=VALUES", help="What to sweep and what to fix; see above.")
+]
+Output = Annotated[
+    str | None,
+    Option("--output", "-o", metavar="STORE", help="Save to this zarr store, a path or a URL, or resume it."),
+]
+Plot = Annotated[
+    Path | None, Option("--plot", metavar="FILE", help="Draw the map as .png, .svg, .pdf or .html.")
+]
+Table = Annotated[Path | None, Option("--table", metavar="FILE", help="A CSV file with one run a row.")]
+Encoding = Annotated[
+    str | None, Option("--encoding", metavar="NAME", help="The table's encoding, if it is ambiguous.")
+]
+Delimiter = Annotated[
+    str | None, Option("--delimiter", metavar="MARK", help="What separates the table's cells, likewise.")
+]
+Decimal = Annotated[
+    str | None, Option("--decimal", metavar="MARK", help="The table's decimal mark, likewise.")
+]
+Samples = Annotated[
+    int | None, Option("--samples", metavar="N", help="Spread N runs over the LOW:HIGH intervals.")
+]
+Method = Annotated[
+    str, Option("--method", metavar="sobol|lhs", help="Sample by Sobol sequence or Latin hypercube.")
+]
+Seed = Annotated[int, Option("--seed", metavar="N", help="The seed of --samples and --starts.")]
+Outputs = Annotated[
+    list[str] | None, Option("--outputs", metavar="A,B", help="Keep only these variables, and regime.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the sweep that the store holds.")]
 
 
 def sweep(
     model: arguments.ModelName,
-    assignments: Annotated[
-        list[str] | None, Argument(metavar="NAME=VALUES", help="What to sweep and what to fix; see above.")
-    ] = None,
-    output: Annotated[
-        str | None,
-        Option(
-            "--output", "-o", metavar="STORE", help="Save to this zarr store, a path or a URL, or resume it."
-        ),
-    ] = None,
-    plot: Annotated[
-        Path | None, Option("--plot", metavar="FILE", help="Draw the map as .png, .svg, .pdf or .html.")
-    ] = None,
+    assignments: Axes = None,
+    output: Output = None,
+    plot: Plot = None,
     preset: arguments.Preset = None,
-    table: Annotated[
-        Path | None, Option("--table", metavar="FILE", help="A CSV file with one run a row.")
-    ] = None,
-    encoding: Annotated[
-        str | None, Option("--encoding", metavar="NAME", help="The table's encoding, if it is ambiguous.")
-    ] = None,
-    delimiter: Annotated[
-        str | None, Option("--delimiter", metavar="MARK", help="What separates the table's cells, likewise.")
-    ] = None,
-    decimal: Annotated[
-        str | None, Option("--decimal", metavar="MARK", help="The table's decimal mark, likewise.")
-    ] = None,
-    samples: Annotated[
-        int | None, Option("--samples", metavar="N", help="Spread N runs over the LOW:HIGH intervals.")
-    ] = None,
-    method: Annotated[
-        str, Option("--method", metavar="sobol|lhs", help="Sample by Sobol sequence or Latin hypercube.")
-    ] = "sobol",
+    table: Table = None,
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    samples: Samples = None,
+    method: Method = "sobol",
     starts: Annotated[
         int | None,
         Option("--starts", metavar="N", help="Spread N starts over the states' LOW:HIGH intervals."),
@@ -57,15 +73,13 @@ def sweep(
     start: Annotated[
         list[str] | None, Option("--start", metavar="X=1,Y=2", help="One of several starts; repeat it.")
     ] = None,
-    seed: Annotated[int, Option("--seed", metavar="N", help="The seed of --samples and --starts.")] = 0,
-    outputs: Annotated[
-        list[str] | None, Option("--outputs", metavar="A,B", help="Keep only these variables, and regime.")
-    ] = None,
+    seed: Seed = 0,
+    outputs: Outputs = None,
     tolerance: arguments.Tolerance = DEFAULT_TOLERANCE,
     effort: arguments.Effort = 1.0,
     extinction_threshold: arguments.ExtinctionThreshold = None,
     spectrum: arguments.Spectrum = False,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace the sweep that the store holds.")] = False,
+    overwrite: Overwrite = False,
     threads: where.Threads = None,
     workers: where.Workers = None,
     scheduler: where.Scheduler = None,
@@ -89,19 +103,13 @@ def sweep(
       sweepkit sweep food_chain --samples 4096 w1=0:8 w2=0:1 w9=0:40 -o sample.zarr
       sweepkit sweep my_model.toml --table sets.csv -o sets.zarr --workers 4
     """
-    if output is not None:
-        _check_store_name(output)
-    if plot is not None:
-        from sweepkit._cli.plot import check_figure_path, write_regime_map
-
-        check_figure_path(plot)
+    check_destinations(output, plot)
     design = Design.read(arguments.load(model, preset), assignments)
     initial = design.starts(start, starts, seed)
     over = design.over(table, samples, method, seed, encoding=encoding, delimiter=delimiter, decimal=decimal)
-    if plot is not None and not design.axes and table is None and samples is None:
-        raise sk.SweepkitError("--plot needs something to sweep; give a range, as in NAME=0:1:100.")
+    require_an_axis(plot, over)
     began = time.perf_counter()
-    with _resumable(output), where.connected(threads, workers, scheduler, scheduler_file) as client:
+    with resumable(output), where.connected(threads, workers, scheduler, scheduler_file) as client:
         ds = sk.sweep(
             design.model,
             over,
@@ -110,7 +118,7 @@ def sweep(
             store=output,
             client=client,
             spectrum=spectrum,
-            outputs=outputs and [name.strip() for names in outputs for name in names.split(",")],
+            outputs=listed(outputs),
             progress=progress,
             tolerance=tolerance,
             effort=effort,
@@ -118,12 +126,39 @@ def sweep(
             threads=threads,
             overwrite=overwrite,
         )
-    runs = f"{ds['regime'].size:,} run{'s' * (ds['regime'].size > 1)}"
+    report(ds, ds["regime"].size, "run", began, output, plot)
+
+
+def check_destinations(output: str | None, plot: Path | None) -> None:
+    if output is not None:
+        _check_store_name(output)
+    if plot is not None:
+        check_figure_path(plot)
+
+
+def require_an_axis(plot: Path | None, over: object) -> None:
+    if plot is not None and isinstance(over, dict) and not over:
+        raise sk.SweepkitError("--plot needs something to sweep; give a range, as in NAME=0:1:100.")
+
+
+def listed(outputs: list[str] | None) -> list[str] | None:
+    return outputs and [name.strip() for names in outputs for name in names.split(",")]
+
+
+def report(
+    ds: "xr.Dataset",
+    count: int,
+    noun: str,
+    began: float,
+    output: str | None,
+    plot: Path | None,
+    boundaries: bool = False,
+) -> None:
     saved = f"in {output}" if output else "not saved; -o STORE keeps them"
-    print(f"{runs}, {saved} ({time.perf_counter() - began:.1f} s)\n")
+    print(f"{count:,} {noun}{'s' * (count > 1)}, {saved} ({time.perf_counter() - began:.1f} s)\n")
     print(sk.summary(output or ds), flush=True)
     if plot is not None:
-        write_regime_map(ds, plot)
+        write_regime_map(ds, plot, boundaries)
         print(f"\nThe map is in {plot}.")
 
 
@@ -147,7 +182,7 @@ def retry(
       sweepkit retry fear.zarr --effort 100 --workers 4
     """
     before = sk.summary(store).regimes.get("undecided", 0)
-    with _resumable(store), where.connected(threads, workers, scheduler, scheduler_file) as client:
+    with resumable(store), where.connected(threads, workers, scheduler, scheduler_file) as client:
         sk.retry(store, effort=effort, client=client, threads=threads, progress=progress)
     found = sk.summary(store)
     decided = before - found.regimes.get("undecided", 0)
@@ -167,7 +202,7 @@ def _check_store_name(store: str) -> None:
 
 
 @contextmanager
-def _resumable(store: str | None) -> Iterator[None]:
+def resumable(store: str | None) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:

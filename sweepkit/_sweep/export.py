@@ -1,4 +1,4 @@
-"""A sweep as a tidy table, one row a run."""
+"""A sweep as a tidy table with one row a run, or an atlas with one row an attractor."""
 
 import os
 import re
@@ -11,7 +11,7 @@ import xarray as xr
 
 from sweepkit._errors import SweepkitError
 from sweepkit._sweep import results
-from sweepkit._verdict.outputs import OUTPUTS
+from sweepkit._sweep.planning.atlas import EMPTY, OF_A_CELL, SLOT, VARIABLES
 from sweepkit._verdict.regimes import Regime
 
 RUNS_PER_WRITE = 2**16
@@ -24,8 +24,8 @@ NOT_TEXT = re.compile(
 )
 
 
-def export(ds: xr.Dataset, path: Path, *, decimal_comma: bool = False) -> None:
-    """Write piece by piece, and put the file in place only when it is whole."""
+def export(ds: xr.Dataset, path: Path, *, decimal_comma: bool = False) -> int:
+    """Write piece by piece, and put the file in place only when it is whole. Returns the number of rows."""
     separator = SEPARATORS.get(path.suffix.lower())
     if separator is None:
         raise SweepkitError(f"A table is written as .csv or .tsv, not as {path.name}; change the suffix.")
@@ -34,12 +34,14 @@ def export(ds: xr.Dataset, path: Path, *, decimal_comma: bool = False) -> None:
     if decimal_comma and separator == ",":
         separator = ";"
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    rows = 0
     try:
         # Without a byte-order mark Excel reads UTF-8 names as a legacy code page.
         encoding = "utf-8" if _is_ascii(ds) else "utf-8-sig"
         with partial.open("w", encoding=encoding, newline="") as file:
             for index, slab in enumerate(results.slabs(ds, RUNS_PER_WRITE)):
                 table = _table(slab.compute(scheduler="synchronous"))
+                rows += len(table)
                 decimal = "," if decimal_comma else "."
                 table.to_csv(
                     file, sep=separator, decimal=decimal, index=False, header=not index, lineterminator="\r\n"
@@ -47,6 +49,7 @@ def export(ds: xr.Dataset, path: Path, *, decimal_comma: bool = False) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+    return rows
 
 
 def _is_ascii(ds: xr.Dataset) -> bool:
@@ -78,14 +81,14 @@ def _table(ds: xr.Dataset) -> pd.DataFrame:
             values = flat(name)[:, 0]
             add(name, [_as_text(label) for label in values] if values.dtype == object else values)
 
-    pending = regime.values.ravel() == Regime.PENDING
-    for name, output in OUTPUTS.items():
-        if name not in ds:
+    pending, empty = (regime.values.ravel() == code for code in (Regime.PENDING, EMPTY))
+    for name, output in VARIABLES.items():
+        if name not in ds.data_vars:
             continue
         values = flat(name).copy()
         values[pending] = output.fill  # a killed sweep may have written some variables of an unfinished chunk
         if output.flags:
-            words = np.array([flag.name.lower() for flag in output.flags], object)
+            words = np.array([flag.name.lower() for flag in output.flags] + ["none"], object)
             words[0] = words[0] if name == "regime" else ""
             add(name, words[values[:, 0]])
             continue
@@ -93,8 +96,10 @@ def _table(ds: xr.Dataset) -> pd.DataFrame:
             add("survivors", _survivors(values, ds["state"].values))
         labels = [f"_{label}" for label in ds[output.dimension].values] if output.dimension else [""]
         for label, column in zip(labels, values.T, strict=True):
-            add(name + label, pd.Series(pd.array(column)).mask(pending))
-    return pd.DataFrame(columns)
+            add(name + label, pd.Series(pd.array(column)).mask(pending | (empty & (name not in OF_A_CELL))))
+    table = pd.DataFrame(columns)
+    # A cell of an atlas that has no attractor keeps one row, to say so.
+    return table[~(pending | empty) | (flat(SLOT)[:, 0] == 0)] if results.is_atlas(ds) else table
 
 
 def _survivors(survives: np.ndarray, states: np.ndarray) -> np.ndarray:

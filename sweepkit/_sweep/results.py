@@ -186,6 +186,13 @@ def run_inputs(ds: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     return stacked(tuple(model.parameters)), starts
 
 
+def atlas_starts(cell: xr.Dataset) -> np.ndarray:
+    """The starts that an atlas was given for one of its cells: the model's own, and then any others."""
+    own = fixed_values(cell)[1] | {name: values.flat[0] for name, values in varied_values(cell).items()}
+    starts = [own, *json.loads(cell.attrs["extra_starts"])]
+    return np.array([[start[state] for state in model_of(cell).states] for start in starts])
+
+
 def single_run(ds: xr.Dataset) -> tuple[dict[str, float], dict[str, float]]:
     if ds["regime"].size != 1:
         raise SweepkitError(f"Expected one run, not {ds['regime'].size:,}; select one with sel or isel.")

@@ -11,10 +11,11 @@ import numpy as np
 import xarray as xr
 
 from sweepkit._sweep import results
+from sweepkit._sweep.atlas_summary import AtlasSummary, atlas_summary
 from sweepkit._sweep.storage.files import locate
 from sweepkit._sweep.storage.store import Store
 from sweepkit._sweep.storage.zarr_format import stored_variables
-from sweepkit._sweep.text import aligned
+from sweepkit._sweep.text import aligned, percent
 from sweepkit._verdict.regimes import REASON_TEXT, Reason, Regime
 
 MAX_SURVIVOR_ROWS = 6
@@ -41,14 +42,10 @@ class Summary:
             if len(groups) > MAX_SURVIVOR_ROWS:
                 rest = groups[MAX_SURVIVOR_ROWS - 1 :]
                 groups[MAX_SURVIVOR_ROWS - 1 :] = [(f"{len(rest)} other sets", sum(n for _, n in rest))]
-            rows += [[regime, who, f"{n:,}", self._share(n)] for who, n in groups or [("", count)]]
+            rows += [[regime, who, f"{n:,}", percent(n, self.runs)] for who, n in groups or [("", count)]]
         if not self.survivors:
             rows = [[row[0], *row[2:]] for row in rows]
         return "\n\n".join([aligned(rows, numbers_from=len(rows[0]) - 2), *self._explanations()])
-
-    def _share(self, count: int) -> str:
-        share = count / self.runs
-        return "<0.1%" if share < 0.001 else ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"
 
     def _explanations(self) -> list[str]:
         paragraphs = []
@@ -80,12 +77,15 @@ class Summary:
         return {"runs": self.runs, "regimes": self.regimes, "survivors": survivors, "reasons": self.reasons}
 
 
-def summary(sweep: xr.Dataset | str | os.PathLike[str]) -> Summary:
+def summary(sweep: xr.Dataset | str | os.PathLike[str]) -> Summary | AtlasSummary:
     """Count a sweep's runs by regime and survivors, and say why any are divergent or undecided.
 
-    It reads a stored sweep piece by piece, and works on one that is still running.
+    It reads a stored sweep piece by piece, and works on one that is still running. For an atlas it counts
+    the cells, by the attractors that they hold.
     """
     ds = results.as_dataset(sweep)
+    if results.is_atlas(ds):
+        return atlas_summary(ds)
     with_survivors = "survives" in ds and "state" in ds.dims and bool(results.model_of(ds).populations)
     states = [str(state) for state in ds["state"].values] if with_survivors else []
     regimes: Counter[int] = Counter()

@@ -12,3 +12,9 @@ def aligned(rows: Sequence[Sequence[str]], *, indent: int = 0, numbers_from: int
         cells = [cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(row)]
         lines.append((" " * indent + "  ".join(cells)).rstrip())
     return "\n".join(lines)
+
+
+def percent(count: int, total: int) -> str:
+    """Never rounded to none or to all."""
+    share = count / total
+    return "<0.1%" if share < 0.001 else ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"

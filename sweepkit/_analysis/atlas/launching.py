@@ -39,8 +39,6 @@ def beside(space: Space, roots: Rows) -> Starts:
     root, steps = _ways_out(space, cell, y)
     settles = invadable | (np.bincount(root, minlength=len(y)) == 0)
     invaded = space.invaded(cell, y, np.where(growth > 0, _GROWING, _DECLINING))
-    # A frequency of 1 is a face too, and a start on it would stay there.
-    invaded = np.where(space.shares & (invaded > 1 - _DECLINING), 1 - _DECLINING * space.uneven, invaded)
     return Starts.joined(
         [
             Starts(cell[settles], invaded[settles]),

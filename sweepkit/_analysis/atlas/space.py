@@ -1,22 +1,23 @@
 """Where the starts of a tile's cells may lie, and how large their states are."""
 
 import numpy as np
+import sympy
 
 from sweepkit._analysis import symbolic
 from sweepkit._analysis.atlas.tile import Tile
 from sweepkit._analysis.field import field_of
+from sweepkit._model.structure.faces import invariant_faces, invariant_sums
+from sweepkit._model.structure.totals import linear_totals
 from sweepkit._model.symbolic.system import System
 
 _FITTING_STEPS = 40  # each may change a state tenfold
 _ON_THE_TOTAL = 1e-14
+_ON_THE_LEVEL = 1e-9  # a start this near to frequencies that sum to 1 is meant to be on them
+_BELOW_ONE = 1e-6  # a frequency of 1 is a face like 0, and a start on it would stay there
 _ABOVE_THRESHOLD = 10  # an invader at the extinction threshold would be dead on arrival
 # With z' = z**2 g, a population takes 1/z to grow or die, so a very rare one would outlast the budget.
 _LEAST_SLOW_INVADER = 1e-2
 _DECADES_BELOW, _TIMES_ABOVE = 2, 4  # how far scattered starts reach beyond the sizes that are known
-
-
-def totals_of(system: System) -> tuple:
-    return ()
 
 
 class Space:
@@ -29,26 +30,11 @@ class Space:
         # The least and the greatest size that each state is known to take in each cell.
         self.low = np.where(own > 0, own, np.where(largest > 0, largest, 1.0))
         self.high = self.low.copy()
-        totals = totals_of(system)
-        weights = symbolic.evaluator([system.parameters], [weight for total in totals for weight in total])
-        self.weights = weights(tile.p).reshape(len(tile), len(totals), self.field.count)
-        self.weights[~np.isfinite(self.weights).all(axis=2)] = 0.0
+        self.weights = _totals(system, tile)  # [cell, total, state]
         self._levels = np.einsum("cts,cs->ct", self.weights, tile.own)
-        self.shares = self._shares()
+        self._frequencies = _frequencies(system, tile)  # [group, state]
         # Unequal, so that no start lies where a symmetric model would keep it.
         self.uneven = 0.5 + 0.5 * (np.arange(1, self.field.count + 1) * (np.sqrt(5) - 1) / 2 % 1)
-
-    def _shares(self) -> np.ndarray:
-        """Which states start below 1 and can never pass it, as a frequency does."""
-        count, generator = self.field.count, self.tile.generator(1)
-        cells = generator.integers(len(self.tile), size=8)
-        inside = self.low[cells, None] * generator.uniform(0.2, 1, (len(cells), count, count))
-        at_one = np.where(np.eye(count, dtype=bool), 1.0, inside)
-        rates = (
-            np.einsum("cii->ci", self.field.rates(y, self.tile.p[cells, None])) for y in (at_one, inside)
-        )
-        held, moves = (next(rates) == 0).all(axis=0), (next(rates) != 0).any(axis=0)
-        return held & moves & ((self.tile.own >= 0) & (self.tile.own < 1)).all(axis=0)
 
     def learn(self, cell: np.ndarray, y: np.ndarray) -> None:
         """Widen the known sizes to take in these points."""
@@ -65,7 +51,12 @@ class Space:
         return gaps, (abs(gaps) / np.where(size > 0, size, 1.0)).max(axis=1, initial=0.0)
 
     def fitted(self, cell: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Points nearby with the model's own totals and the same populations, or NaN if there are none."""
+        """Points nearby with the model's own totals, frequencies below 1 and the same populations, or NaN."""
+        for group in self._frequencies:
+            total = y[:, group].sum(axis=1, keepdims=True)
+            with np.errstate(all="ignore"):
+                mirrored = y / total * np.minimum(1 / total, 1 - _BELOW_ONE)
+            y = np.where(group & (total > 1 - _BELOW_ONE), mirrored, y)
         if not self.weights.shape[1]:
             return y
         y, rows = y.copy(), np.flatnonzero(np.isfinite(y).all(axis=1))
@@ -106,9 +97,39 @@ class Space:
         low, high = self.low[cell] / 10**_DECADES_BELOW, self.high[cell]
         positive = np.where(wide, low * (_TIMES_ABOVE * high / low) ** spread, 2 * high * spread)
         signed = high * (2 * spread - 1) * np.where(wide, 2 * _TIMES_ABOVE, 2)
-        y = np.where(self.populations, np.maximum(positive, self._least_invader), signed)
-        return np.where(self.shares, spread, y)
+        return np.where(self.populations, np.maximum(positive, self._least_invader), signed)
 
     def allows(self, y: np.ndarray) -> np.ndarray:
-        """Which starts are defined, with every frequency between 0 and 1."""
-        return (np.isfinite(y) & ~(self.shares & ((y < 0) | (y > 1)))).all(axis=1)
+        """Which points are defined, and have no frequency above 1."""
+        return np.isfinite(y).all(axis=1) & (y @ self._frequencies.T <= 1 + _BELOW_ONE).all(axis=1)
+
+
+def _totals(system: System, tile: Tile) -> np.ndarray:
+    """The weights of each conserved total. A sum that holds at one level counts where the start is on it."""
+    sums = [*((weights, sympy.S.Zero) for weights in linear_totals(system)), *invariant_sums(system)]
+    numbers = symbolic.evaluator([system.parameters], [part for one in sums for part in (*one[0], one[1])])
+    table = numbers(tile.p).reshape(len(tile), len(sums), len(system.states) + 1)
+    weights, levels = table[..., :-1], table[..., -1]
+    with np.errstate(all="ignore"):
+        holds = abs(np.einsum("cts,cs->ct", weights, tile.own) - levels) <= _ON_THE_LEVEL * abs(levels)
+    holds[:, : len(linear_totals(system))] = True
+    holds &= np.isfinite(weights).all(axis=2)
+    return np.where(holds[..., None], weights, 0.0)[:, holds.any(axis=0)]
+
+
+def _frequencies(system: System, tile: Tile) -> np.ndarray:
+    """Groups of populations whose sum starts below 1 and can never pass it. Beyond, they would mean nothing."""
+    starts = np.concatenate([tile.own, tile.extra_starts])
+    groups = []
+    for face in invariant_faces(system):
+        group = np.array([state in dict(face.terms) for state in system.states])
+        plain = all(
+            float(number) == 1 if number.is_Number else False
+            for number in (face.level, *dict(face.terms).values())
+        )
+        # Written as x - 1, it is an Allee threshold.
+        threshold = any(-face.gap in rate.atoms(sympy.Add) for rate in system.rates)
+        below = (starts[:, group].sum(axis=1) < 1 - _ON_THE_LEVEL).all()
+        if plain and below and not threshold and np.array(system.populations)[group].all():
+            groups.append(group)
+    return np.array(groups, bool).reshape(-1, len(system.states))

@@ -54,6 +54,11 @@ def attractors(ds: "xr.Dataset | str") -> xr.Dataset:
     same. A stored sweep is read block by block.
     """
     ds = results.as_dataset(ds)
+    if results.is_atlas(ds):
+        raise SweepkitError(
+            "An atlas lists its attractors already, but does not size their basins. "
+            "For that, sweep with initial=sk.random_starts(...), or over the initial values of states."
+        )
     model = results.model_of(ds)
     if missing := [name for name in _NEEDED if name not in ds]:
         raise SweepkitError(

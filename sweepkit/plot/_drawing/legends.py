@@ -14,6 +14,8 @@ from sweepkit.plot._drawing.palette import INK
 POINTS = 8
 ROW_INCHES = 0.17
 BAR_INCHES = 0.12
+HATCHES = "/\\"  # for a second colour in one area, and for a third
+STRIPE_POINTS = (2.6, 1.8)  # about half of the space between the first stripes, and a third
 STRIP_INCHES = 0.6  # a lower panel has its legend below
 
 
@@ -24,7 +26,7 @@ class Panel:
     axes: Any
     width: float
     height: float
-    swatches: dict[str, str] = field(default_factory=dict)
+    swatches: dict[str, tuple[str, ...]] = field(default_factory=dict)  # a colour, and those of its stripes
     scale: Any = None  # the artist whose colours need a bar
     scale_options: dict[str, Any] = field(default_factory=dict)
     entries: dict[str, Any] = field(default_factory=dict)
@@ -64,12 +66,33 @@ def _take_legend(panel: Panel) -> None:
         labels = [text.get_text() for text in legend.get_texts()]
         panel.entries = dict(zip(labels, legend.legend_handles, strict=True))
         for label in panel.swatches.keys() & panel.entries.keys():
-            panel.entries[label] = Patch(facecolor=panel.swatches[label], edgecolor=INK, linewidth=0.4)
+            panel.entries[label] = _key(*panel.swatches[label])
     # HoloViews still measures the legend it made, so that must stay in the figure.
     legend.set(visible=False, in_layout=False, clip_on=True, clip_box=panel.axes.bbox)
 
 
+def striped(way: int, colour: str) -> dict[str, Any]:
+    """The options of a patch that is nothing but stripes."""
+    return {
+        "hatch": HATCHES[way] * 3,
+        "hatch_linewidth": STRIPE_POINTS[way],
+        "edgecolor": colour,
+        "linewidth": 0,
+        "facecolor": "none",
+    }
+
+
+def _key(colour: str, *stripes: str) -> Any:
+    plain = Patch(facecolor=colour, edgecolor=INK, linewidth=0.4)
+    if not stripes:
+        return plain
+    outline = Patch(facecolor="none", edgecolor=INK, linewidth=0.4)
+    return (plain, *(Patch(**striped(*stripe)) for stripe in enumerate(stripes)), outline)
+
+
 def _look(handle: Any) -> object:
+    if isinstance(handle, tuple):
+        return tuple((_look(part), part.get_edgecolor()) for part in handle)
     if isinstance(handle, Line2D):
         return to_hex(handle.get_color()), handle.get_linestyle()
     return str(handle.get_facecolor()) if hasattr(handle, "get_facecolor") else id(handle)

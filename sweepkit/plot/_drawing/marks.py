@@ -128,11 +128,11 @@ def _raise_markers(outlined: bool, plot: Any, element: Any) -> None:
     artist.set_zorder(plot.zorder + 2 * outlined)
 
 
-def swatch(frame: Frame, label: str, colour: str) -> Any:
-    """An entry in the legend for an area of one colour."""
+def swatch(frame: Frame, label: str, colour: str, stripes: Sequence[str] = ()) -> Any:
+    """An entry in the legend for an area of one colour, which may have stripes of others."""
 
     def record(plot: Any, element: Any) -> None:
-        panel_of(plot).swatches[label] = colour
+        panel_of(plot).swatches[label] = (colour, *stripes)
 
     nowhere = [np.nan]
     return points(

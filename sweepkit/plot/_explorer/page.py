@@ -13,7 +13,8 @@ import xarray as xr
 from bokeh.models import ColumnDataSource, CustomJS
 
 from sweepkit._errors import SweepkitError
-from sweepkit._sweep.results import as_dataset, axes_of, model_of
+from sweepkit._sweep.planning.atlas import EMPTY
+from sweepkit._sweep.results import as_dataset, axes_of, cell_dims, is_atlas, layer_of, model_of
 from sweepkit._verdict.regimes import Regime
 from sweepkit.plot._explorer.probing import cell_at, examined, swept_again
 from sweepkit.plot._maps.named import map_names, named_map
@@ -27,7 +28,7 @@ HINT = "Click a cell to see its run. Zoom with the wheel or the box tool, then r
 
 
 def explorer(ds: Any) -> pn.viewable.Viewable:
-    """A Panel page for a sweep or the path of its store. It shows in a notebook as it is.
+    """A Panel page for a sweep, an atlas or the path of its store. It shows in a notebook as it is.
 
     Choose the axes and the variable, click a cell for its verdict, time series and phase portrait,
     and sweep the zoomed view again at full resolution. The store is never changed.
@@ -44,9 +45,10 @@ class Explorer:
         self.sliders: dict[str, Any] = {}
         self._adjusting = False
 
+        self.layer = layer_of(ds)  # `self.start` chooses along it
         self.x, self.y, self.variable, self.state, self.start = (
             pn.widgets.Select(label=name, width=WIDTH)
-            for name in ("X axis", "Y axis", "Variable", "State", "Start")
+            for name in ("X axis", "Y axis", "Variable", "State", self.layer.capitalize())
         )
         self.points = pn.widgets.IntInput(label="Points along an axis", start=2, end=IMAGE_CELLS, width=WIDTH)
         self.again = pn.widgets.Button(label="Re-sweep this view", color="primary", width=WIDTH)
@@ -113,11 +115,11 @@ class Explorer:
 
     def _open(self) -> None:
         """Offer what the latest sweep has."""
-        dims = [name for name in self.ds.regime.dims if name != "start"]
+        dims = cell_dims(self.ds)
         inputs = drawable(self.ds, dims)
         view = view_of(self.ds, dims, {}, warn=False)
         # The map's axes are the sweep's: starts in them give basins, and starts behind them a count.
-        states = set(axes_of(self.ds).values()) & set(model_of(self.ds).states)
+        states = not is_atlas(self.ds) and set(axes_of(self.ds).values()) & set(model_of(self.ds).states)
         unfit = {"fractions", "attractors" if states else "", "basins" if "start" in self.ds.dims else ""}
         variables = [name for name in map_names(self.ds) if name not in unfit]
         with self._quietly():
@@ -143,7 +145,7 @@ class Explorer:
     def _make_sliders(self) -> None:
         self.sliders = {}
         for name in self.ds.regime.dims:
-            if name not in (self.x.value, self.y.value, "start", "run"):
+            if name not in (self.x.value, self.y.value, self.layer, "run"):
                 values = self.ds[name].values
                 positions = {f"{values[index]:.8g}": int(index) for index in np.argsort(values)}
                 slider = pn.widgets.DiscreteSlider(
@@ -162,16 +164,17 @@ class Explorer:
             return
         ds, name = self._slice(), self.variable.value
         options: ViewOptions = {"x": self.x.value, "y": None if self.y.value == NO_AXIS else self.y.value}
-        self.view = view_of(ds, [dim for dim in ds.regime.dims if dim != "start"], options)
+        self.view = view_of(ds, cell_dims(ds), options)
         self.state.visible = name in ds and "state" in ds[name].dims
         self.cell, self.verdict.object, self.figures.objects, self.start.visible = None, "", [], False
         self._say(HINT)
         with self._working(self.map):
-            if name in ds and name != "regime":
+            if name != "regime" and (name in ds or name == "richness"):
+                dims = ds[name if name in ds else "survives"].dims
                 firsts = {
                     dim: 0
-                    for dim in ("start", "exponent")
-                    if dim in ds[name].dims and (self.view.y or dim == "start")
+                    for dim in (self.layer, "exponent")
+                    if dim in dims and (self.view.y or dim == self.layer)
                 }
                 ds = ds.isel(firsts)
                 if firsts:
@@ -189,8 +192,14 @@ class Explorer:
         if x is None or y is None:
             return
         self.cell = cell_at(self._slice(), self.view, x, y).compute()
-        if "start" in self.cell.dims:
+        if self.layer in self.cell.dims:
             regimes = self.cell.regime.values
+            if is_atlas(self.cell):
+                regimes = regimes[: max(1, int(self.cell.n_attractors))]
+            if regimes[0] == EMPTY:
+                self.verdict.object = "No start has reached an attractor in this cell."
+                self.figures.objects, self.start.visible = [], False
+                return
             listed = sorted(
                 {*range(len(regimes))[:MOST_LISTED_STARTS], *np.unique(regimes, return_index=True)[1]}
             )
@@ -206,7 +215,7 @@ class Explorer:
         if self._adjusting or self.cell is None:
             return
         with self._working(self.details):
-            run = self.cell.isel(start=self.start.value, missing_dims="ignore")
+            run = self.cell.isel({self.layer: self.start.value}, missing_dims="ignore")
             self.verdict.object, figures = examined(run)
             self.figures.objects = [
                 pn.pane.HoloViews(figure, backend="bokeh", linked_axes=False) for figure in figures
@@ -236,7 +245,12 @@ class Explorer:
                     f"{name} from {self.ds[name].values[0]:.6g} to {self.ds[name].values[-1]:.6g}"
                     for name in visible
                 )
-                self._say(f"Re-swept {self.ds.regime.size:,} runs: {', '.join(ranges)}.")
+                count, unit = (
+                    (self.ds.n_attractors.size, "cells")
+                    if is_atlas(self.ds)
+                    else (self.ds.regime.size, "runs")
+                )
+                self._say(f"Re-swept {count:,} {unit}: {', '.join(ranges)}.")
         finally:
             self.again.disabled = False
 

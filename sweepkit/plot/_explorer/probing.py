@@ -7,9 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweepkit._analysis.atlas.atlas import atlas
 from sweepkit._analysis.orbits.trajectory import trajectory
 from sweepkit._sweep.classify import classify
-from sweepkit._sweep.results import model_of, run_inputs, settings_of, single_run, swept_names
+from sweepkit._sweep.results import (
+    atlas_starts,
+    is_atlas,
+    model_of,
+    run_inputs,
+    settings_of,
+    single_run,
+    swept_names,
+)
 from sweepkit._sweep.sweep import sweep
 from sweepkit._verdict.regimes import Regime
 from sweepkit.plot._drawing.axes import Axis
@@ -68,12 +77,12 @@ def swept_again(
     def unswept(names: Any, row: np.ndarray) -> dict[str, float]:
         return {name: float(value) for name, value in zip(names, row, strict=True) if name not in axes}
 
-    starts = [unswept(model.states, row) for row in initial]
-    return sweep(
+    starts = [unswept(model.states, row) for row in (atlas_starts(cell) if is_atlas(cell) else initial)]
+    return (atlas if is_atlas(cell) else sweep)(
         model,
         axes,
         parameters=unswept(model.parameters, parameters[0]),
-        initial=starts if "start" in cell.dims else starts[0],
+        initial=starts if "start" in cell.dims or is_atlas(cell) else starts[0],
         progress=False,
         **asdict(settings_of(cell)),
     )

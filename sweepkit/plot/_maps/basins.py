@@ -9,7 +9,7 @@ import xarray as xr
 
 from sweepkit._analysis.basins.attractors import attractors
 from sweepkit._errors import SweepkitError
-from sweepkit._sweep.results import as_dataset, model_of
+from sweepkit._sweep.results import as_dataset, is_atlas, model_of
 from sweepkit._verdict.regimes import Regime
 from sweepkit.plot._drawing import palette
 from sweepkit.plot._drawing.frame import Frame, dimension, literal
@@ -33,9 +33,17 @@ _SHARE = "share of starts"
 def attractor_count(ds: Any, **options: Unpack[ViewOptions]) -> Any:
     """Map the number of attractors that the starts reach.
 
-    `ds` is a sweep with several starts, or `sk.attractors` of one. The keywords are `regime_map`'s.
+    `ds` is an atlas, a sweep with several starts, or `sk.attractors` of one. The keywords are `regime_map`'s.
     """
-    found = _attractors(ds)
+    found = ds if isinstance(ds, xr.Dataset) else as_dataset(ds)
+    if is_atlas(found):
+        view = view_of(found, found.n_attractors.dims, options)
+        data = view.load(found, ["n_attractors", "regime"])
+        pending = (data.regime == Regime.PENDING).any(set(data.regime.dims) - set(data.n_attractors.dims))
+        data["colour_"] = data.n_attractors.clip(max=len(_COUNTS) - 1).where(~pending, len(_COUNTS))
+        legend = _COUNTS | {NO_RESULT[Regime.PENDING]: palette.REGIMES[Regime.PENDING]}
+        return categories(view, data, legend, Tooltip(numbers={"attractors": "n_attractors"}))
+    found = _attractors(found)
     view = view_of(found, found.n_attractors.dims, options)
     data = view.load(found, ["n_attractors", "unresolved_fraction"])
     data["colour_"] = data.n_attractors.clip(max=len(_COUNTS) - 1)
@@ -135,7 +143,7 @@ def basin_fractions(ds: Any, **options: Unpack[ViewOptions]) -> Any:
 
 
 def _attractors(source: Any) -> xr.Dataset:
-    if isinstance(source, xr.Dataset) and "n_attractors" in source:
+    if isinstance(source, xr.Dataset) and "n_attractors" in source and not is_atlas(source):
         return source
     ds = as_dataset(source)
     return attractors(ds).assign(regime=ds.regime)

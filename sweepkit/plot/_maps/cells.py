@@ -14,9 +14,12 @@ from hvplot import hvPlot
 
 from sweepkit.plot._drawing.axes import Axis
 from sweepkit.plot._drawing.frame import Frame, panel_of
-from sweepkit.plot._drawing.marks import MOST_VECTOR_POINTS, PIXELS_PER_POINT, overlay, swatch
+from sweepkit.plot._drawing.marks import MOST_VECTOR_POINTS, PIXELS_PER_POINT, overlay, points
 from sweepkit.plot._drawing.palette import INK
+from sweepkit.plot._drawing.stripes import striped_swatch, stripes
 from sweepkit.plot._maps.view import View
+
+Look = str | tuple[str, ...]  # a colour, or one with the colours of its stripes
 
 _NUMBER = 'return Number.isFinite(value) ? `${Number(value.toPrecision(6))}` : "\N{EN DASH}"'
 _WORDS = "return words[Number(format)][value]"
@@ -56,22 +59,46 @@ class Colours:
 def categories(
     view: View,
     data: xr.Dataset,
-    legend: Mapping[str, str],
+    legend: Mapping[str, Look],
     tooltip: Tooltip,
     above: Callable[[xr.Dataset, Frame, bool], list[Any]] = lambda part, frame, keyed: [],
 ) -> Any:
     """A map on which `data.colour_` counts through `legend`, label: colour. Unused entries are left out."""
     data, legend = only_used(data, legend)
-    colours = Colours.of_categories(list(legend.values()))
+    looks = {label: (look,) if isinstance(look, str) else look for label, look in legend.items()}
+    colours = Colours.of_categories([look[0] for look in looks.values()])
 
     def draw(part: xr.Dataset, frame: Frame, keyed: bool) -> hv.Overlay:
-        keys = [swatch(frame, label, colour) for label, colour in legend.items() if keyed]
-        return overlay([cells(view, part, frame, colours, tooltip), *keys, *above(part, frame, keyed)])
+        keys = [key for label, look in looks.items() if keyed for key in striped_swatch(frame, label, look)]
+        over = _further_colours(view, np.atleast_2d(part.colour_.values), frame, list(looks.values()))
+        return overlay([cells(view, part, frame, colours, tooltip), *over, *keys, *above(part, frame, keyed)])
 
     return view.assemble(data, view.frame(), draw)
 
 
-def only_used(data: xr.Dataset, legend: Mapping[str, str]) -> tuple[xr.Dataset, dict[str, str]]:
+def _further_colours(view: View, codes: np.ndarray, frame: Frame, looks: list[tuple[str, ...]]) -> list[Any]:
+    """Stripes over the cells. A dot is too small for them, and gets a core of the other colour."""
+    layers = []
+    for stripe in sorted({stripe for look in looks for stripe in enumerate(look[1:])}):
+        chosen = np.array([stripe in enumerate(look[1:]) for look in looks])[codes]
+        if view.scattered:
+            heights = np.where(chosen[0], view.y.values if view.y else 0.5, np.nan)
+            size = _dot_size(codes.size) * (0.65, 0.35)[stripe[0]]
+            layers.append(points(frame, view.x.values, heights, colour=stripe[1], size=size))
+        else:
+            layers.append(stripes(frame, *_edges(view), chosen, *stripe))
+    return layers
+
+
+def _dot_size(count: int) -> float:
+    return float(np.clip(170 / np.sqrt(count), 1.2, 7))
+
+
+def _edges(view: View) -> tuple[np.ndarray, np.ndarray]:
+    return view.x.edges, view.y.edges if view.y else np.array([0.0, 1.0])
+
+
+def only_used(data: xr.Dataset, legend: Mapping[str, Look]) -> tuple[xr.Dataset, dict[str, Look]]:
     codes = data.colour_.values
     used = np.bincount(codes.ravel(), minlength=len(legend)) > 0
     renumbered = data.colour_.copy(data=(np.cumsum(used) - 1).astype(np.uint8)[codes])
@@ -98,7 +125,7 @@ def cells(
 
     if view.scattered:
         element = _dots(view, frame, values)
-        size = float(np.clip(170 / np.sqrt(len(element)), 1.2, 7))
+        size = _dot_size(len(element))
         outline = 0.3 if size > 4 else 0
         on_screen |= {"color": "colour_", "size": size * PIXELS_PER_POINT, "line_color": INK}
         on_screen["line_alpha"] = 2 * outline
@@ -108,8 +135,7 @@ def cells(
         # A large image goes into a PDF or SVG as it is; viewers would blur a small one.
         on_paper["interpolation"] = "none" if min(values["colour_"].shape) >= 200 else "nearest"
     else:
-        edges = (view.x.edges, view.y.edges if view.y else np.array([0.0, 1.0]))
-        element = hv.QuadMesh((*edges, *values.values()), [frame.x, frame.y], names)
+        element = hv.QuadMesh((*_edges(view), *values.values()), [frame.x, frame.y], names)
         on_screen["hooks"].append(_close_seams)
     on_paper["hooks"].append(_keep_light)
     # Given no range, HoloViews looks for one, and warns of a variable that has no values.

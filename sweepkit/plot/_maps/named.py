@@ -5,7 +5,7 @@ from typing import Any, Unpack
 import xarray as xr
 
 from sweepkit._errors import SweepkitError
-from sweepkit._sweep.results import model_of, swept_names
+from sweepkit._sweep.results import is_atlas, model_of, swept_names
 from sweepkit.plot._maps.basins import attractor_count, basin_fractions, basin_map
 from sweepkit.plot._maps.regimes import persistence_map, regime_map
 from sweepkit.plot._maps.variables import numeric_variables, variable_map
@@ -26,7 +26,9 @@ def map_names(ds: xr.Dataset) -> list[str]:
     names = ["regime"]
     if model.populations and ("persistent" in ds or "survives" in ds):
         names.append("persistence")
-    if "start" in ds.dims or set(swept_names(ds).values()) & set(model.states):
+    if is_atlas(ds):
+        names.append("attractors")
+    elif "start" in ds.dims or set(swept_names(ds).values()) & set(model.states):
         names += ["attractors", "basins", "fractions"]
     return names + numeric_variables(ds)
 

@@ -1,7 +1,5 @@
-"""Reduce the runs of a sweep to a short table of outcomes, and name and colour each."""
+"""Reduce the runs of a sweep, or the slots of an atlas, to a short table of what each cell holds."""
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,77 +7,130 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sweepkit._sweep.planning.atlas import EMPTY
+from sweepkit._sweep.results import is_atlas, layer_of
 from sweepkit._verdict.regimes import EQUILIBRIA, REASON_TEXT, Reason, Regime
-from sweepkit.plot._drawing import palette
 from sweepkit.plot._maps.cells import Tooltip
 
 NO_RESULT = {Regime.UNDECIDED: "undecided (no verdict)", Regime.PENDING: "pending (not run yet)"}
 _NO_SURVIVORS = (*NO_RESULT, Regime.DIVERGENT)
 SAME_ATTRACTOR = 1e-3  # the relative difference up to which equilibria or periods count as one
+MOST_MEMBERS = 9  # among neutral cycles every start has its own, and the counting stops here
 
 
 class Outcome(NamedTuple):
-    regime: Regime | None  # None where the starts disagree
+    regime: Regime
     survivors: tuple[str, ...] | None = None  # None where they are not known
     reason: Reason = Reason.NONE
 
     @property
     def words(self) -> str:
-        if self.regime is None:
-            return "multistable"
         name = self.regime.name.lower().replace("_", " ")
         return f"{name}: {REASON_TEXT[self.reason]}" if self.reason else name
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    table: list[Outcome]
-    data: xr.Dataset  # without `start`; its `words_` indexes the table
+    table: list[tuple[Outcome, ...]]  # the attractors that coexist, or the one reason for having none
+    data: xr.Dataset  # with one value a cell; its `words_` indexes the table
     populations: tuple[str, ...]
 
     def tooltip(self) -> Tooltip:
-        words = {"regime": [outcome.words for outcome in self.table]}
-        if any(outcome.survivors is not None for outcome in self.table):
+        words = {"regime": [" | ".join(one.words for one in members) for members in self.table]}
+        if any(one.survivors is not None for members in self.table for one in members):
             words["survivors"] = [
-                "\N{EN DASH}" if outcome.survivors is None else ", ".join(outcome.survivors) or "none"
-                for outcome in self.table
+                " | ".join(
+                    "\N{EN DASH}" if one.survivors is None else ", ".join(one.survivors) or "none"
+                    for one in members
+                )
+                for members in self.table
             ]
         numbers = {"period": "shown_period", "exponent": "shown_lyapunov"}
         return Tooltip(words, {caption: name for caption, name in numbers.items() if name in self.data})
 
 
 def variables_needed(ds: xr.Dataset) -> list[str]:
-    several_starts = ds.sizes.get("start", 1) > 1
-    return ["regime", "reason", "survives", "period", "lyapunov", *(["final"] if several_starts else [])]
+    names = ["regime", "reason", "survives", "period", "lyapunov"]
+    if is_atlas(ds):
+        return [*names, "diverges", "undecided"]
+    return [*names, "final"] if ds.sizes.get("start", 1) > 1 else names
+
+
+def as_runs(data: xr.Dataset) -> xr.Dataset:
+    """With the dimension `start` last but for `state`. An atlas's empty slots read as pending runs.
+
+    An atlas also gets one more run in each cell, for the starts that diverged or had no verdict.
+    """
+    layer = layer_of(data)
+    data = data.drop_vars(layer, errors="ignore")
+    of_a_cell = data[[name for name in ("diverges", "undecided") if is_atlas(data) and name in data]]
+    data = data.drop_vars(list(of_a_cell.data_vars))
+    data = data.rename({layer: "start"}) if layer in data.dims else data.expand_dims("start")
+    if of_a_cell.data_vars:
+        done = (data.regime != Regime.PENDING).any("start")
+        diverges, reason = of_a_cell.diverges & done, of_a_cell.undecided * done
+        last = xr.zeros_like(data.isel(start=[0]))
+        last["regime"] += xr.where(diverges, Regime.DIVERGENT.value, done * Regime.UNDECIDED.value).astype(
+            np.int8
+        )
+        if "reason" in last:
+            last["reason"] += reason * ~diverges
+        data = xr.concat([data, last], "start", coords="minimal", compat="override")
+    data["regime"] = data.regime.where(data.regime != EMPTY, Regime.PENDING.value)
+    return data.transpose(..., "start", "state", missing_dims="ignore")
 
 
 def outcomes_of(data: xr.Dataset, populations: tuple[str, ...]) -> Outcomes:
-    """Several starts become one cell: multistable if those with a verdict disagree."""
-    if "start" not in data.dims:
-        data = data.expand_dims("start")
-    data = data.transpose(..., "start", "state", missing_dims="ignore")
+    """Several runs become one cell, which lists the different attractors that they reach."""
+    all_differ, data = is_atlas(data), as_runs(data)
     regimes = data.regime.values
     decided = ~np.isin(regimes, list(NO_RESULT))
     table, codes = _tabulate(data, populations)
 
-    # A start with a verdict speaks for its cell, else an undecided one, else a pending one.
+    # A run with a verdict speaks for its cell, else an undecided one, else a pending one.
     speaker = (2 * decided + (regimes == Regime.UNDECIDED)).argmax(axis=-1)[..., None]
-    cells = np.take_along_axis(codes, speaker, -1)
-    differs = (_attractor_kinds(table)[codes] != _attractor_kinds(table)[cells]) | _elsewhere(data, speaker)
-    multistable = (differs & decided).any(axis=-1)
-    cells = np.where(multistable, len(table), cells[..., 0])
-    present, cells = np.unique(cells, return_inverse=True)
-    table.append(Outcome(None))
+    listed = decided if all_differ else _different(data, _attractor_kinds(table)[codes], decided)
+    listed = listed | (np.arange(regimes.shape[-1]) == speaker)
+    counts = listed.sum(axis=-1)
+    members = np.sort(np.where(listed, codes, len(table)), axis=-1)[..., : counts.max()].reshape(
+        counts.size, -1
+    )
+    cells = np.zeros(counts.size, np.int64)
+    for column in members.T:
+        cells = pd.factorize(cells * (len(table) + 1) + column)[0]
+    examples = np.empty(cells.max() + 1, int)
+    examples[cells] = np.arange(len(cells))
 
-    result = data.regime.isel(start=0, drop=True).copy(data=cells.astype(np.int32)).to_dataset(name="words_")
+    words = cells.reshape(counts.shape).astype(np.int32)
+    result = data.regime.isel(start=0, drop=True).copy(data=words).to_dataset(name="words_")
     for name in ("period", "lyapunov"):
         if name in data:
-            values = np.take_along_axis(np.where(decided, data[name], np.nan), speaker, -1)[..., 0]
-            result[f"shown_{name}"] = (
-                result.words_.dims,
-                np.where(multistable, np.nan, values).astype(np.float32),
-            )
-    return Outcomes([table[code] for code in present], result, populations)
+            known = listed & decided & (regimes != Regime.DIVERGENT) & ~np.isnan(data[name].values)
+            values = np.where(known.sum(axis=-1) == 1, np.where(known, data[name], 0).sum(axis=-1), np.nan)
+            result[f"shown_{name}"] = (result.words_.dims, values.astype(np.float32))
+    sets = [
+        sorted((table[code] for code in row if code < len(table)), key=_precedence)
+        for row in members[examples]
+    ]
+    return Outcomes(list(map(tuple, sets)), result, populations)
+
+
+def _precedence(outcome: Outcome) -> tuple:
+    """Those with the most survivors come first, then equilibria before oscillations."""
+    survivors, regime = outcome.survivors or (), outcome.regime
+    return regime == Regime.DIVERGENT, -len(survivors), regime not in EQUILIBRIA, regime, survivors
+
+
+def _different(data: xr.Dataset, kinds: np.ndarray, decided: np.ndarray) -> np.ndarray:
+    """The first run of each cell to reach each attractor."""
+    listed, waiting = np.zeros_like(decided), decided.copy()
+    for _ in range(MOST_MEMBERS):
+        if not waiting.any():
+            break
+        first = waiting.argmax(axis=-1)[..., None]
+        listed |= waiting & (np.arange(waiting.shape[-1]) == first)
+        waiting &= (kinds != np.take_along_axis(kinds, first, -1)) | _elsewhere(data, first)
+    return listed
 
 
 def _tabulate(data: xr.Dataset, populations: tuple[str, ...]) -> tuple[list[Outcome], np.ndarray]:
@@ -128,46 +179,3 @@ def _elsewhere(data: xr.Dataset, speaker: np.ndarray) -> np.ndarray:
         period = data.period.values
         differs |= np.abs(period - np.take_along_axis(period, speaker, -1)) > SAME_ATTRACTOR * period
     return differs
-
-
-def regime_legend(outcomes: Outcomes) -> tuple[list[str], dict[str, str]]:
-    """The legend's entry for each outcome, and the legend in order, label: colour."""
-    populations = outcomes.populations
-    areas: Counter[tuple[str, ...]] = Counter()
-    lessened: dict[Regime, set[tuple[str, ...]]] = {regime: set() for regime in palette.WITH_LOSSES}
-    for (regime, survivors, _), area in zip(
-        outcomes.table, np.bincount(outcomes.data.words_.values.ravel()), strict=True
-    ):
-        if regime == Regime.BOUNDARY_POINT and survivors:
-            areas[survivors] += area
-        elif regime in lessened and survivors is not None and survivors != populations:
-            lessened[regime].add(survivors)
-    largest = [survivors for survivors, _ in areas.most_common(len(palette.BOUNDARY_POINTS))]
-    shades = palette.boundary_colours(largest, populations)
-    order = list(palette.REGIMES)
-
-    def entry(outcome: Outcome) -> tuple[tuple[float, ...], str, str]:
-        regime, survivors, _ = outcome
-        if regime is None:
-            return (order.index(Regime.UNDECIDED) - 0.5,), "multistable", palette.MULTISTABLE
-        rank, name = order.index(regime), Outcome(regime).words
-        if regime == Regime.BOUNDARY_POINT and survivors in shades:
-            place = (rank, -len(survivors), *map(populations.index, survivors))
-            return place, f"{name}: {fate(survivors, populations)}", shades[survivors]
-        if regime == Regime.BOUNDARY_POINT and survivors:
-            return (rank, 0), f"{name}: other survivors ({len(areas) - len(shades)} sets)", palette.OTHERS
-        if survivors is not None and survivors in lessened.get(regime, ()):
-            who = fate(survivors, populations) if len(lessened[regime]) == 1 else "some species lost"
-            return (rank, 1), f"{name}: {who}", palette.WITH_LOSSES[regime]
-        return (rank,), NO_RESULT.get(regime, name), palette.REGIMES[regime]
-
-    entries = [entry(outcome) for outcome in outcomes.table]
-    return [label for _, label, _ in entries], {label: colour for _, label, colour in sorted(entries)}
-
-
-def fate(survivors: Sequence[str], populations: Sequence[str]) -> str:
-    """Who survives or, where that is a much longer list, who is lost."""
-    lost = [name for name in populations if name not in survivors]
-    if len(survivors) > max(len(lost), 3) or not survivors:
-        return f"{', '.join(lost)} lost"
-    return f"only {survivors[0]} survives" if len(survivors) == 1 else f"{', '.join(survivors)} survive"

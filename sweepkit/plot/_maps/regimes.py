@@ -9,35 +9,47 @@ import xarray as xr
 
 from sweepkit._analysis.bifurcation.boundaries import boundaries as find_boundaries
 from sweepkit._errors import SweepkitError
-from sweepkit._sweep.results import as_dataset, model_of
+from sweepkit._sweep.results import as_dataset, cell_dims, is_atlas, model_of
 from sweepkit._verdict.regimes import Regime
 from sweepkit.plot._drawing import palette
 from sweepkit.plot._drawing.frame import Frame
-from sweepkit.plot._maps.cells import categories
+from sweepkit.plot._maps.cells import Look, categories
 from sweepkit.plot._maps.curves import curve_lines
-from sweepkit.plot._maps.outcomes import NO_RESULT, outcomes_of, regime_legend, variables_needed
+from sweepkit.plot._maps.legend import regime_legend
+from sweepkit.plot._maps.outcomes import NO_RESULT, as_runs, outcomes_of, variables_needed
 from sweepkit.plot._maps.view import View, ViewOptions, selections, view_of
 
-_PERSISTENCE = {
-    "all populations persist": palette.REGIMES[Regime.COEXISTENCE],
-    "some are lost": palette.REGIMES[Regime.BOUNDARY_POINT],
-    "all are lost": palette.REGIMES[Regime.EXTINCTION],
-    "depends on the start": palette.MULTISTABLE,
+_ALL, _NOT_ALL = palette.REGIMES[Regime.COEXISTENCE], palette.REGIMES[Regime.BOUNDARY_POINT]
+_NO_ATTRACTOR = {
     "divergent": palette.REGIMES[Regime.DIVERGENT],
     **{label: palette.REGIMES[regime] for regime, label in NO_RESULT.items()},
+}
+_PERSISTENCE: dict[str, Look] = {
+    "all populations persist": _ALL,
+    "some are lost": _NOT_ALL,
+    "all are lost": palette.REGIMES[Regime.EXTINCTION],
+    "depends on the start": (_ALL, _NOT_ALL),
+    "some or all are lost": (_NOT_ALL, palette.REGIMES[Regime.EXTINCTION]),
+    **_NO_ATTRACTOR,
+}
+_IN_AN_ATLAS: dict[str, Look] = {
+    "all persist from every start": _ALL,
+    "all persist from some starts": (_ALL, _NOT_ALL),
+    "all persist from none": _NOT_ALL,
+    **_NO_ATTRACTOR,
 }
 
 
 def regime_map(ds: Any, *, boundaries: bool | pd.DataFrame = False, **options: Unpack[ViewOptions]) -> Any:
-    """Colour each run of a sweep by its regime.
+    """Colour each cell of a sweep or an atlas by its regime.
 
     Two swept inputs give a map, one a strip, and a table of runs a dot for each row. Further
-    dimensions become sliders. A cell whose starts disagree is multistable.
+    dimensions become sliders. Where attractors coexist, the cell is striped in their colours.
 
     Parameters
     ----------
     ds
-        A sweep, or the path of its store. It may be unfinished.
+        A sweep or an atlas, or the path of its store. It may be unfinished.
     boundaries
         True solves for the bifurcation curves and draws them; so does a table from `sk.boundaries`.
     x, y
@@ -52,7 +64,7 @@ def regime_map(ds: Any, *, boundaries: bool | pd.DataFrame = False, **options: U
         There is none by default.
     """
     ds = as_dataset(ds)
-    view = view_of(ds, _cell_dims(ds), options)
+    view = view_of(ds, cell_dims(ds), options)
     outcomes = outcomes_of(view.load(ds, variables_needed(ds)), model_of(ds).populations)
     entries, legend = regime_legend(outcomes)
     places = np.array([list(legend).index(entry) for entry in entries])
@@ -83,32 +95,45 @@ def _curves(
 
 
 def persistence_map(ds: Any, **options: Unpack[ViewOptions]) -> Any:
-    """Show where all populations persist, on whatever attractor. The keywords are `regime_map`'s."""
+    """Show where all populations persist, on whatever attractor. The keywords are `regime_map`'s.
+
+    For an atlas it shows whether they do so from every start, from some or from none.
+    """
     ds = as_dataset(ds)
     populations = model_of(ds).populations
     if not populations:
         raise SweepkitError("This model has no populations, so nothing can be lost; use regime_map.")
     if "persistent" not in ds and "survives" not in ds:
         raise SweepkitError("This sweep kept neither persistent nor survives; sweep with one in outputs=.")
-    view = view_of(ds, _cell_dims(ds), options)
+    view = view_of(ds, cell_dims(ds), options)
     data = view.load(ds, [*variables_needed(ds), "persistent"])
     outcomes = outcomes_of(data, populations)
 
+    data = as_runs(data)
     persistent = (
         data.persistent if "persistent" in data else data.survives.sel(state=list(populations)).all("state")
     )
     regime = data.regime
-    labels = list(_PERSISTENCE)
-    codes = (
-        xr.where(persistent, 0, 1).where(regime != Regime.EXTINCTION, 2).where(regime != Regime.DIVERGENT, 4)
+    settled = ~regime.isin([*NO_RESULT, Regime.DIVERGENT])
+    extinct = regime == Regime.EXTINCTION
+    persists, lessened, dies, diverges, undecided = (
+        runs.any("start").values
+        for runs in (
+            settled & persistent,
+            settled & ~persistent & ~extinct,
+            extinct,
+            regime == Regime.DIVERGENT,
+            regime == Regime.UNDECIDED,
+        )
     )
-    for kind, label in NO_RESULT.items():
-        codes = codes.where(regime != kind, labels.index(label))
-    if "start" in codes.dims:
-        best, worst = codes.min("start"), codes.where(codes <= 4, -1).max("start")
-        codes = best.where(worst <= best, 3)
-    return categories(view, outcomes.data.assign(colour_=codes), _PERSISTENCE, outcomes.tooltip())
-
-
-def _cell_dims(ds: xr.Dataset) -> list[Any]:
-    return [name for name in ds.regime.dims if name != "start"]
+    # The first of these that holds counts, and then the entries for having no attractor.
+    mixed = persists & (lessened | dies | diverges)
+    if is_atlas(ds):
+        legend, cases = _IN_AN_ATLAS, [persists & ~mixed, mixed, lessened | dies]
+    else:
+        legend = _PERSISTENCE
+        lost = [~persists & lessened & ~dies, ~persists & dies & ~lessened]
+        cases = [persists & ~mixed, *lost, mixed, lessened & dies]
+    codes = np.select([*cases, diverges, undecided], range(len(legend) - 1), len(legend) - 1)
+    data = outcomes.data.assign(colour_=outcomes.data.words_.copy(data=codes))
+    return categories(view, data, legend, outcomes.tooltip())

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from sweepkit._errors import SweepkitError
-from sweepkit._sweep.results import as_dataset, model_of
+from sweepkit._sweep.planning.atlas import EMPTY, OF_A_CELL, SLOT
+from sweepkit._sweep.results import as_dataset, is_atlas, model_of
 from sweepkit._verdict.outputs import OUTPUTS
 from sweepkit._verdict.regimes import Regime
 from sweepkit.plot._drawing import palette
@@ -50,7 +51,8 @@ def variable_map(
     """Draw a numeric variable of a sweep: a map over two inputs, curves over one.
 
     Exponents and invasion rates get a diverging scale centred at 0. Runs without a value are keyed
-    apart from the scale. The other keywords are `regime_map`'s.
+    apart from the scale. An atlas gets a slide or a curve for each `attractor_id`. The other keywords are
+    `regime_map`'s.
 
     Parameters
     ----------
@@ -66,10 +68,10 @@ def variable_map(
     ds = as_dataset(ds)
     values, caption = _variable(ds, name, state)
     ds = ds.drop_dims("state", errors="ignore") if "state" not in values.dims else ds
-    ds = ds.assign(value_=values)
-    view = view_of(ds, values.dims, options)
+    ds = _by_attractor(ds, values) if is_atlas(ds) else ds.assign(value_=values)
+    view = view_of(ds, ds.value_.dims, options)
     lines = next(
-        (dim for dim in ("state", "exponent") if dim in view.further and dim not in view.facets), None
+        (dim for dim in ("state", "exponent", SLOT) if dim in view.further and dim not in view.facets), None
     )
     if view.y is None and lines:
         view = replace(view, further={dim: kept for dim, kept in view.further.items() if dim != lines})
@@ -85,6 +87,23 @@ def variable_map(
         frame = replace(view.frame(dimension(f"{name}_value", caption)), logy=log, ylim=limits)
         return view.assemble(data, frame, lambda part, frame, _: _curves(view, part, frame, name in _RATES))
     return shaded_map(view, data, _scale(data, name in _RATES and not log, caption, log, limits))
+
+
+def _by_attractor(ds: xr.Dataset, values: xr.DataArray) -> xr.Dataset:
+    """An atlas's `regime` and `value_` along the attractors' numbers, since a slot holds now one, now another."""
+    regime = ds.regime
+    if SLOT in regime.dims and SLOT not in values.dims:
+        first = regime.isel({SLOT: 0}, drop=True)
+        return xr.Dataset({"regime": first, "value_": values}, attrs=ds.attrs)
+    values = values.where(regime != EMPTY)
+    numbers = [int(one) for one in np.unique(ds.attractor_id) if one != EMPTY]
+    if SLOT in regime.dims and numbers:  # an unfinished atlas has none
+        here = ds.attractor_id.rename({SLOT: "slot_"}) == xr.DataArray(numbers, {SLOT: numbers})
+        regime, values = (part.rename({SLOT: "slot_"}) for part in (regime, values))
+        values = values.where(here).sum("slot_", min_count=1)
+        regime = regime.where(here | (regime == Regime.PENDING), EMPTY).max("slot_")
+    coordinates = {name: one for name, one in ds.coords.items() if name in values.coords and name != SLOT}
+    return xr.Dataset({"regime": regime, "value_": values}, attrs=ds.attrs).assign_coords(coordinates)
 
 
 def _variable(ds: xr.Dataset, name: str, state: str | None) -> tuple[xr.DataArray, str]:
@@ -113,7 +132,8 @@ def _variable(ds: xr.Dataset, name: str, state: str | None) -> tuple[xr.DataArra
 
 
 def numeric_variables(ds: xr.Dataset) -> list[str]:
-    names = [str(name) for name in ds.data_vars if name not in ("regime", "reason", "persistent", "survives")]
+    others = ("regime", "reason", "persistent", "survives", *OF_A_CELL, "attractor_id", "continuum")
+    names = [str(name) for name in ds.data_vars if name not in others]
     return [*names, "richness"] if "survives" in ds and model_of(ds).populations else names
 
 
@@ -161,7 +181,8 @@ def _curves(view: View, part: xr.Dataset, frame: Frame, signed: bool) -> hv.Over
     series = {"": part.value_.values}
     if across:
         names = [
-            f"exponent {name + 1}" if across == "exponent" else literal(name) for name in part[across].values
+            literal(name) if across == "state" else f"{across} {name + (across == 'exponent')}"
+            for name in part[across].values
         ]
         series = dict(zip(names, part.value_.transpose(across, ...).values, strict=True))
     layers = []

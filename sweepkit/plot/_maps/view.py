@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from sweepkit._errors import SweepkitError
-from sweepkit._sweep.results import model_of
+from sweepkit._sweep.results import layer_of, model_of
 from sweepkit.plot._drawing.axes import Axis
 from sweepkit.plot._drawing.frame import FULL_WIDTH, Frame, dimension
 
@@ -221,7 +221,7 @@ def _subsampled(
     if len(axes) == 1:
         return [axes[0].subsampled(resolution or STRIP_CELLS)]
     side = IMAGE_CELLS if all(axis.even for axis in axes) else MESH_CELLS
-    share = min(4 * side**2 / slides, MOST_RUNS / slides / ds.sizes.get("start", 1))
+    share = min(4 * side**2 / slides, MOST_RUNS / slides / ds.sizes.get(layer_of(ds), 1))
     return [axis.subsampled(resolution or max(32, min(side, math.isqrt(int(share))))) for axis in axes]
 
 
