@@ -49,7 +49,8 @@ def boundaries(ds: "xr.Dataset | str") -> pd.DataFrame:
         [list(model.parameters).index(name) for name in axes.values()],
         [np.sort(ds[dimension].values).astype(float) for dimension in axes],
     )
-    layers = [ds.isel(start=start) for start in range(ds.sizes["start"])] if "start" in ds.dims else [ds]
+    along = results.layer_of(ds)
+    layers = [ds.isel({along: index}) for index in range(ds.sizes[along])] if along in ds.dims else [ds]
     parts = [lines for layer in layers for lines in plane.lines_from(layer)]
     columns = column_names(axes, _COLUMNS)
     rows = list(plane.rows(Lines.joined(parts))) if any(len(lines.y) for lines in parts) else []
