@@ -22,7 +22,6 @@ REGIMES = {
     Regime.PENDING: "#ffffff",
 }
 WITH_LOSSES = {Regime.PERIODIC: "#f5d98f", Regime.QUASIPERIODIC: "#f4aefe", Regime.CHAOTIC: "#ec8886"}
-MULTISTABLE = "#e7ee20"
 OTHERS = "#8f8a70"
 NO_VALUE = "#e8e8e8"
 
