@@ -9,12 +9,13 @@ from typing import Annotated
 
 import typer
 
-from sweepkit._cli import classify, explain, explore, models, orbits, plot, store, sweep
+from sweepkit._cli import atlas, classify, explain, explore, models, orbits, plot, store, sweep
 from sweepkit._errors import SweepkitError
 from sweepkit._version import __version__
 
 COMMANDS: list[Callable[..., None]] = [
     sweep.sweep,
+    atlas.atlas,
     classify.classify,
     models.models,
     store.info,
