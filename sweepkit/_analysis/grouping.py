@@ -95,7 +95,7 @@ def merge_irregular(
 def same_sets(
     system: System, p: np.ndarray, first: np.ndarray, second: np.ndarray, duration: np.ndarray
 ) -> np.ndarray:
-    """For pairs of points on irregular attractors, whether the orbit of the second runs through the first's."""
+    """For pairs of points on irregular attractors, whether the second's orbit runs through the first's."""
     # A forced orbit is compared at one phase of the forcing.
     period = forcing_period(system, p.copy())
     steps = np.where(period > 0, period, duration / _CLOUD_POINTS)

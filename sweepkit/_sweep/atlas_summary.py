@@ -72,9 +72,8 @@ class AtlasSummary:
             "some starts diverge.": self.diverges,
             "a continuum of neutral cycles or equilibria is listed as one attractor.": self.continua,
             f"the list stops at {MOST_ATTRACTORS} attractors.": self.counts.get(MOST_ATTRACTORS, 0),
-            f"a start had no verdict at an effort of {self.effort:g}, so an attractor may be missing:{undecided}": sum(
-                self.undecided.values()
-            ),
+            f"a start had no verdict at an effort of {self.effort:g}, "
+            f"so an attractor may be missing:{undecided}": sum(self.undecided.values()),
         }
         return [f"In {cells:,} cell{'s' * (cells > 1)} {words}" for words, cells in notes.items() if cells]
 

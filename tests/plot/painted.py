@@ -94,6 +94,13 @@ class Printed:
         across, up = self.panels[panel].transData.transform((x, y))
         return to_hex(self.pixels[len(self.pixels) - 1 - int(up), int(across)] / 255)
 
+    def colours_around(self, x, y=0.5, panel=0):
+        """Those that fill a good part of a small square, which leaves out the blended edges of stripes."""
+        across, up = self.panels[panel].transData.transform((x, y)).astype(int)
+        square = self.pixels[::-1][up - 8 : up + 8, across - 8 : across + 8].reshape(-1, 3)
+        colours, counts = np.unique(square, axis=0, return_counts=True)
+        return {to_hex(colour / 255) for colour in colours[counts > 0.12 * len(square)]}
+
     def entry_at(self, x, y=0.5, panel=0):
         return {colour: label for label, colour in self.legend.items()}[self.colour_at(x, y, panel)]
 

@@ -21,8 +21,11 @@ _SORT[list(EQUILIBRIA)], _SORT[list(IRREGULAR)] = _REST, _IRREGULAR
 _SORT[[Regime.PERIODIC, Regime.HETEROCLINIC]] = _CYCLE, _HETEROCLINIC
 # A neighbour's attractor as near as this is the same one. An irregular orbit's range is only an estimate.
 _REACH = np.array([0.05, 0.05, 0.25, np.inf, np.inf])
-# An attractor takes back a small push. A neutral orbit ends up displaced by about as much as the push.
-_PUSH, _DISPLACED = 1e-3, (2e-5, 2e-2)
+# An attractor takes back a push. A neutral orbit ends up displaced in proportion, which no error does.
+_PUSHES = (1e-3, 1e-2)
+_LEAST_DISPLACED, _MOST_DISPLACED = 0.03, 20  # times the push
+_OUT_OF_PROPORTION = 2.5
+_ROUNDING = 1e-9  # of a state's size
 _NEUTRAL = 1e-4  # e-folds over a whole run; an exponent below this may be a zero
 
 
@@ -86,8 +89,27 @@ class Catalogue:
             found = take(found, ~self._among(found, new))
             self._append(self._kept(new))
 
+    def listed(self) -> Rows:
+        """The rows, without the neutral equilibria that are only another attractor under a second name.
+
+        One is the centre of a family of cycles. Another lies a rounding error inside a face, in a cell that is
+        exactly on an invasion threshold.
+        """
+        rows, sort = self.rows, _SORT[self.rows["regime"]]
+        neutral = np.flatnonzero((sort == _REST) & (rows["lyapunov"] == 0))
+        cells = {"cell": rows["cell"], "kind": np.zeros_like(rows["cell"])}
+        left, right = pairs(take(cells, neutral), cells)
+        one, other = take(rows, neutral[left]), take(rows, right)
+        error = _ROUNDING * self.space.high[one["cell"]]
+        within = (
+            (one["final"] >= other["minimum"] - error) & (one["final"] <= other["maximum"] + error)
+        ).all(axis=1)
+        more = one["survives"].sum(axis=1) - other["survives"].sum(axis=1)
+        twin = np.where(sort[right] == _REST, more > 0, other["continuum"] & (more == 0))
+        return take(rows, ~flagged(len(sort), neutral[left][within & twin]))
+
     def _append(self, new: Rows) -> None:
-        # The first member of a continuum may have been pushed along its own orbit, and so have passed as alone.
+        # The first member of a continuum may have been pushed along its own orbit, and passed as alone.
         left, right = pairs(take(new, new["continuum"]), self.rows)
         self.rows["continuum"][right] = True
         known = flagged(len(new["cell"]), np.flatnonzero(new["continuum"])[left])
@@ -103,7 +125,7 @@ class Catalogue:
             for place in (found["place"][left], listed["place"][right])
         )
         # Only a signed state can end at what should be 0 with a rounding error left over.
-        floor = 1e-9 * ~self.space.populations * self.space.high[found["cell"][left]]
+        floor = _ROUNDING * ~self.space.populations * self.space.high[found["cell"][left]]
         same = grouping.alike(ours, theirs, floor) | listed["continuum"][right]
         known = flagged(len(found["cell"]), left[same | (ours.regime == Regime.DIVERGENT)])
         doubtful = np.isin(ours.regime, IRREGULAR) & ~known[left]
@@ -121,16 +143,21 @@ class Catalogue:
 
     def _neutral(self, rows: Rows) -> np.ndarray:
         """Which belong to a line of equilibria or a family of cycles, in which every start has its own."""
-        space = self.space
-        damped = rows["lyapunov"] * rows["elapsed"] < -_NEUTRAL
-        tested = np.flatnonzero((_SORT[rows["regime"]] <= _CYCLE) & ~damped)
-        cell, y = rows["cell"][tested], rows["final"][tested]
-        y = space.fitted(cell, y + _PUSH * (2 * space.uneven - 1.4) * space.units(cell, y))
-        allowed = space.allows(y)
-        tested = tested[allowed]
-        after = described(self._classify(space.tile.p[cell[allowed]], y[allowed], self._settings))
-        moved = distances(after["place"], rows["place"][tested])
-        displaced = (
-            (after["kind"] == rows["kind"][tested]) & (moved > _DISPLACED[0]) & (moved < _DISPLACED[1])
-        )
-        return flagged(len(rows["cell"]), tested[displaced])
+        hyperbolic = abs(rows["lyapunov"] * rows["elapsed"]) > _NEUTRAL
+        tested = np.flatnonzero((_SORT[rows["regime"]] <= _CYCLE) & ~hyperbolic)
+        slight = self._displacement(take(rows, tested), _PUSHES[0])
+        moved = (slight > _LEAST_DISPLACED) & (slight < _MOST_DISPLACED)
+        ratio = self._displacement(take(rows, tested[moved]), _PUSHES[1]) / slight[moved]
+        in_proportion = (ratio < _OUT_OF_PROPORTION) & (ratio > 1 / _OUT_OF_PROPORTION)
+        return flagged(len(rows["cell"]), tested[moved][in_proportion])
+
+    def _displacement(self, rows: Rows, push: float) -> np.ndarray:
+        """How far from each attractor a pushed run ends, in units of the push; NaN if on another kind."""
+        space, cell, y = self.space, rows["cell"], rows["final"]
+        y = space.fitted(cell, y + push * space.askew * space.units(cell, y))
+        allowed, result = space.allows(y), np.full(len(y), np.nan)
+        if allowed.any():
+            after = described(self._classify(space.tile.p[cell[allowed]], y[allowed], self._settings))
+            moved = distances(after["place"], rows["place"][allowed])
+            result[allowed] = np.where(after["kind"] == rows["kind"][allowed], moved / push, np.nan)
+        return result

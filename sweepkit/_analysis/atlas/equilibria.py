@@ -10,17 +10,19 @@ from sweepkit._analysis.atlas.carrying import spread
 from sweepkit._analysis.atlas.rows import Rows, as_bits, flagged, joined, keys, leaders, pairs, ranks, take
 from sweepkit._analysis.atlas.space import Space
 from sweepkit._analysis.rest import newton
-from sweepkit._analysis.rest.faces import can_balance, invariant_faces
+from sweepkit._analysis.rest.faces import MAX_FACES, can_balance, invariant_faces, with_those_fed
 
 _STARTS_IN_ALL = 16384  # over the whole grid, so that a small one is searched harder
 _STARTS_A_FACE = (6, 96)  # in one anchor
-_FAR_DECADES = 6  # some starts lie this far from the model's own, which may be in other units
+_ENOUGH_STARTS = 384  # in one anchor; with more faces than this serves, the anchors take turns at them
+_FAR_SHARE, _FAR_DECADES = 0.25, 6  # some starts lie far from the model's own, which may be in other units
 _STEPS_FROM_AFAR, _STEPS_FROM_NEARBY = 40, 12
 _PATIENCE = (8, 2)  # steps that aim out of the orthant before a start is given up, from afar and nearby
 _CONVERGED = 1e-10  # the relative residual; a root is only the start of a run
 _SAME_ROOT = 1e-4  # about the root of that, which is the error beside a fold
 _REACH = 0.05  # a neighbour's root as near as this is the same one
 _CROWD = 3  # from this many roots on one face, a new one may be a point on a line of them
+_MOST_ROOTS = (32, 729)  # on one face: three for each state in turn, but a sine has no end of them
 _SINGULAR = 1e-7
 _FARTHEST = 1e12  # times the known sizes
 _BATCH = 4096  # rows, which then stay in the processor's cache
@@ -30,17 +32,18 @@ def equilibria(space: Space, effort: float) -> Rows:
     """Rows with the state `y`, whose `kind` is the face."""
     tile, roots = space.tile, _Roots(space)
     faces, anchors = _faces(space, effort), np.flatnonzero(tile.is_anchor)
-    share = _STARTS_IN_ALL * tile.cells_an_anchor / (tile.grid_cells * len(faces))
-    count = max(2, round(effort * np.clip(share, *_STARTS_A_FACE)))
+    least, most = (count * len(faces) for count in _STARTS_A_FACE)
+    share = _STARTS_IN_ALL * tile.cells_an_anchor / tile.grid_cells
+    count = max(1, round(effort * np.clip(share, min(least, _ENOUGH_STARTS), most) / 2))
     generator = tile.generator(2)
     # The second half start at the sizes that the first have found.
     for far in (True, False):
-        for part in np.array_split(anchors, 1 + len(anchors) * len(faces) * count // (32 * _BATCH)):
-            cell = np.repeat(part, len(faces) * (count // 2))
-            present = np.resize(faces, (len(cell), faces.shape[1]))
+        for part in np.array_split(anchors, 1 + len(anchors) * count // (32 * _BATCH)):
+            cell = np.repeat(part, count)
+            present = np.resize(generator.permutation(faces), (len(cell), faces.shape[1]))
             y = space.scattered(cell, generator.random((len(cell), faces.shape[1] + 1)))
             decades = generator.uniform(-_FAR_DECADES, _FAR_DECADES, (len(cell), 1))
-            y *= 10 ** (decades * (generator.random((len(cell), 1)) < 0.25 * far))
+            y *= 10 ** (decades * space.populations * (generator.random((len(cell), 1)) < far * _FAR_SHARE))
             roots.seek(cell, y * present, from_afar=True)
         space.learn(roots.rows["cell"], roots.rows["y"])
     if len(anchors) < len(tile):
@@ -56,6 +59,11 @@ def equilibria(space: Space, effort: float) -> Rows:
 def _faces(space: Space, effort: float) -> np.ndarray:
     """The faces that may hold an equilibrium, at the lowest or highest value of any parameter."""
     p, field = space.tile.p, space.field
+    if 2 ** int(field.populations.sum()) > MAX_FACES:
+        # Too many to list. The runs find their own way to the faces in between.
+        alone = np.eye(field.count, dtype=bool)
+        faces = np.vstack([alone, ~alone, alone.all(axis=0), alone.any(axis=0)])
+        return np.unique(with_those_fed(field, faces, p[0], space.high[0]), axis=0)
     varied = p[:, np.ptp(p, axis=0) > 0]
     found = []
     for cell in {0, len(p) // 2, len(p) - 1, *varied.argmin(axis=0), *varied.argmax(axis=0)}:
@@ -108,7 +116,8 @@ class _Roots:
         crowded[: len(self.rows["cell"])] = False
         if crowded.any():
             crowded[crowded] = _singular(space, rows["cell"][crowded], rows["y"][crowded])
-        self.rows = take(rows, ~crowded)
+        rows = take(rows, ~crowded)
+        self.rows = take(rows, ranks(keys(rows)[0]) < np.clip(3.0**space.field.count, *_MOST_ROOTS))
 
 
 def _singular(space: Space, cell: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -134,7 +143,11 @@ def _solved(space: Space, cell: np.ndarray, y: np.ndarray, from_afar: bool) -> n
             gaps, share = space.gaps(cell, y)
             error = np.maximum(error, share)
             matrix, target = np.concatenate([matrix, space.weights[cell]], axis=1), np.hstack([target, gaps])
-        roots[rows[error <= _CONVERGED]] = y[error <= _CONVERGED]
+        # Near 0, a term such as 1 - exp(-x) is small beside its parts without being near a root.
+        done = np.flatnonzero(error <= _CONVERGED)
+        response = np.einsum("rij,rj->ri", abs(at.jacobian[done]), abs(space.units(cell[done], y[done])))
+        done = done[(abs(at.residual[done]) <= _SAME_ROOT * response).all(axis=1)]
+        roots[rows[done]] = y[done]
         going = np.flatnonzero((error > _CONVERGED) & (pushed_out < _PATIENCE[not from_afar]))
         if not len(going):
             break

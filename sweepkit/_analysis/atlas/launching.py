@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweepkit._analysis.atlas.catalogue import RARE
-from sweepkit._analysis.atlas.rows import Rows
+from sweepkit._analysis.atlas.rows import Rows, ranks
 from sweepkit._analysis.atlas.space import Space
 
 _OFFSET = 1e-3  # from an unstable equilibrium: near enough to follow its unstable manifold
@@ -13,6 +13,7 @@ _TILT = 0.01  # of that step, out of any plane that a symmetric model would neve
 _NEUTRAL = 1e-9  # of the largest eigenvalue
 # Invaders that grow need not be rare for long. Others must start below any Allee threshold.
 _GROWING, _DECLINING = 1e-2, 1e-6
+_MOST_REMOTE = 16  # equilibria for one anchor; four populations seldom have more
 
 
 class Starts(NamedTuple):
@@ -24,17 +25,19 @@ class Starts(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def beside(space: Space, roots: Rows) -> Starts:
+def beside(space: Space, roots: Rows, effort: float) -> Starts:
     """Starts that lack a population explore its face, and are invaded once they have settled.
 
     An equilibrium that lacks several populations, and that one of them can invade, is far from any attractor.
-    It is left to the anchors.
+    It is left to the anchors, which each take some if there are many.
     """
     field, cell, y = space.field, roots["cell"], roots["y"]
     absent = space.absent(y)
     growth = np.where(absent & (field.orders > 0), field.reduced(y, space.tile.p[cell]), np.nan)
-    invadable = (growth > 0).any(axis=1)
-    wanted = space.tile.is_anchor[cell] | ~invadable | (absent.sum(axis=1) == 1)
+    invadable = np.asarray((growth > 0).any(axis=1))
+    wanted = ~invadable | (absent.sum(axis=1) == 1)
+    remote = space.tile.generator(4).permutation(np.flatnonzero(space.tile.is_anchor[cell] & ~wanted))
+    wanted[remote[ranks(cell[remote]) < effort * _MOST_REMOTE]] = True
     cell, y, growth, invadable = (part[wanted] for part in (cell, y, growth, invadable))
     root, steps = _ways_out(space, cell, y)
     settles = invadable | (np.bincount(root, minlength=len(y)) == 0)

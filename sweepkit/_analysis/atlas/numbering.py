@@ -1,7 +1,7 @@
 """Give an attractor one number in every cell.
 
-Within a tile, a patch is a stretch of cells over which an attractor plainly continues. Patches are then joined,
-the surest links first, but never two that share a cell. Only the patches are held in memory.
+Within a tile, a patch is a stretch of cells over which an attractor plainly continues. Patches are then
+joined, the surest links first, but never two that share a cell. Only the patches are held in memory.
 """
 
 from collections.abc import Iterator

@@ -37,7 +37,7 @@ def pairs(first: Rows, second: Rows) -> tuple[np.ndarray, np.ndarray]:
     """Every row of `first` with every row of `second` that has its cell and kind."""
     wanted, offered = keys(first, second)
     order = np.argsort(offered, kind="stable")
-    begin, end = (np.searchsorted(offered[order], wanted, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    begin, end = (np.searchsorted(offered[order], wanted, side) for side in ("left", "right"))
     left = np.repeat(np.arange(len(wanted)), end - begin)
     return left, order[begin[left] + ranks(left)]
 

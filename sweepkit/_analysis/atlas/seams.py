@@ -51,7 +51,7 @@ class Seams:
         self._stale = set(range(len(tiling))) if len(tiling) > 1 else set()
 
     def mend(self, extend: Callable[[list[int]], None]) -> None:
-        """`extend` gives each of some tiles its `arrivals`, and calls `update` for those that gain by them."""
+        """`extend` gives each of some tiles its `arrivals`, and calls `update` for those that gain."""
         colour = 0
         while self._stale:
             tiles = [tile for tile in sorted(self._stale) if sum(self._tiling.position(tile)) % 2 == colour]

@@ -22,7 +22,7 @@ from sweepkit._verdict.regimes import EQUILIBRIA, Reason, Regime
 from sweepkit._verdict.settings import Settings
 
 # Scattered starts in a cell, at an effort of 1. Each cell has different ones, and shares what they find.
-_SCATTERED_IN_ALL = 2048  # over the whole grid, so that a small one is searched harder
+_SCATTERED_IN_ALL = 1024  # over the whole grid, so that a small one is searched harder
 _SCATTERED_AN_ANCHOR = 8
 _SCATTERED_A_CELL = (0.5, 128)
 _WITHOUT_EQUILIBRIA = 4  # times as many, where they are all that there is to go on
@@ -44,11 +44,11 @@ class Search:
         # The model's own start is the first, so that it is the one listed wherever it serves.
         for start in (self.tile.own, *self.tile.extra_starts):
             found.start(cells, space.invaded(cells, np.broadcast_to(start, self.tile.own.shape), RARE))
-        _launch(found, on_faces, roots)
+        _launch(found, on_faces, roots, self.settings.effort)
         _scatter(found, self.settings.effort, blind=system.depends_on_time or not len(roots["cell"]))
         spread(found, self.tile.neighbours)
 
-        rows, nothing = found.rows, ~flagged(len(cells), found.rows["cell"])
+        rows, nothing = found.listed(), ~flagged(len(cells), found.rows["cell"])
         diverges = flagged(len(cells), rows["cell"][rows["regime"] == Regime.DIVERGENT])
         singular = nothing & (found.stray == Reason.SINGULAR)
         undecided = np.where(nothing & ~singular & (found.undecided == 0), found.stray, found.undecided)
@@ -75,19 +75,19 @@ class Extension:
         found.rows = {name: before[name] for name in found.rows}
         found.receive(self.arrivals)
         spread(found, self.tile.neighbours, first=len(before["cell"]))
-        after = contents_of(found.rows, self.contents["diverges"], self.contents["undecided"])
+        after = contents_of(found.listed(), self.contents["diverges"], self.contents["undecided"])
         return after if (after["n_attractors"] > self.contents["n_attractors"]).any() else None
 
 
-def _launch(found: Catalogue, on_faces: Catalogue, roots: Rows) -> None:
+def _launch(found: Catalogue, on_faces: Catalogue, roots: Rows, effort: float) -> None:
     """Start beside the equilibria, and invade whatever else turns up on a face."""
     space = found.space
-    starts = launching.beside(space, roots)
+    starts = launching.beside(space, roots, effort)
     while len(starts.cell):
         known = len(on_faces.rows["cell"])
         for first in range(0, len(starts.cell), _RUNS_A_CALL):
             ended = found.run(*(part[first : first + _RUNS_A_CALL] for part in starts))
-            on_a_face = space.absent(ended["initial"]).any(axis=1)
+            on_a_face = np.asarray(space.absent(ended["initial"]).any(axis=1))
             found.add(take(ended, ~on_a_face))
             ended = take(ended, on_a_face & (ended["regime"] != Regime.DIVERGENT))
             at_a_root = same_roots(space, as_roots(space, ended["cell"], ended["final"]), roots)

@@ -35,6 +35,7 @@ class Space:
         self._frequencies = _frequencies(system, tile)  # [group, state]
         # Unequal, so that no start lies where a symmetric model would keep it.
         self.uneven = 0.5 + 0.5 * (np.arange(1, self.field.count + 1) * (np.sqrt(5) - 1) / 2 % 1)
+        self.askew = self.uneven * (-1) ** np.arange(self.field.count)
 
     def learn(self, cell: np.ndarray, y: np.ndarray) -> None:
         """Widen the known sizes to take in these points."""
@@ -118,7 +119,7 @@ def _totals(system: System, tile: Tile) -> np.ndarray:
 
 
 def _frequencies(system: System, tile: Tile) -> np.ndarray:
-    """Groups of populations whose sum starts below 1 and can never pass it. Beyond, they would mean nothing."""
+    """Groups of populations whose sum starts below 1 and can never pass it. Beyond, they mean nothing."""
     starts = np.concatenate([tile.own, tile.extra_starts])
     groups = []
     for face in invariant_faces(system):

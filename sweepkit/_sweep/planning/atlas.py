@@ -33,7 +33,7 @@ OF_A_CELL = {
 VARIABLES = OF_A_SLOT | OF_A_CELL
 ALWAYS_KEPT = tuple(name for name in VARIABLES if name not in OUTPUTS)
 # What tells two attractors apart. It is held until the tiles are joined, even if it is not kept.
-IDENTIFYING = ("survives", "final", "minimum", "maximum", "average", "cycle_order", "elapsed")
+IDENTIFYING = ("survives", "final", "minimum", "maximum", "average", "lyapunov", "elapsed")
 
 # The variables of one tile: [cell] or [cell, slot], and then the state.
 Contents = dict[str, np.ndarray]

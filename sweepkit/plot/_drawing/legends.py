@@ -14,7 +14,7 @@ from sweepkit.plot._drawing.palette import INK
 POINTS = 8
 ROW_INCHES = 0.17
 BAR_INCHES = 0.12
-HATCHES = "/\\"  # for a second colour in one area, and for a third
+HATCHES = "\\/"  # for a second colour in one area, and for a third
 STRIPE_POINTS = (2.6, 1.8)  # about half of the space between the first stripes, and a third
 STRIP_INCHES = 0.6  # a lower panel has its legend below
 
@@ -131,6 +131,9 @@ def _legend(panel: Panel, corner: str, anchor: tuple[float, float], transform: A
         labelspacing=0.45,
         columnspacing=1.2,
     )
+    for key in legend.findobj(Patch):  # the copies that Matplotlib makes lack the width of their stripes
+        if (hatch := key.get_hatch()) and hatch[0] in HATCHES:
+            key.set_hatch_linewidth(STRIPE_POINTS[HATCHES.index(hatch[0])])
     legend.set_gid("placed")
     panel.keep_verbatim(*legend.get_texts())
     return legend

@@ -74,12 +74,13 @@ def regime_legend(outcomes: Outcomes) -> tuple[list[str], dict[str, Look]]:
 
 def _look(colours: Sequence[str]) -> tuple[str, ...]:
     """Each colour once and, where there is room, a paler one for each that comes again."""
-    again = [
-        to_hex(np.add(_PALER, np.multiply(1 - _PALER, to_rgb(one))))
-        for one, n in Counter(colours).items()
-        if n > 1
-    ]
+    again = [_paler(colour) for colour, count in Counter(colours).items() if count > 1]
     return (*dict.fromkeys(colours), *again)[:MOST_COLOURS]
+
+
+def _paler(colour: str) -> str:
+    red, green, blue = (part + _PALER * (1 - part) for part in to_rgb(colour))
+    return to_hex((red, green, blue))
 
 
 def _either(members: tuple[Outcome, ...], populations: tuple[str, ...]) -> str:

@@ -90,6 +90,9 @@ def outcomes_of(data: xr.Dataset, populations: tuple[str, ...]) -> Outcomes:
     # A run with a verdict speaks for its cell, else an undecided one, else a pending one.
     speaker = (2 * decided + (regimes == Regime.UNDECIDED)).argmax(axis=-1)[..., None]
     listed = decided if all_differ else _different(data, _attractor_kinds(table)[codes], decided)
+    if all_differ:
+        # Most models diverge from somewhere outside their meaning, which would stripe the whole map.
+        listed = listed & (regimes != Regime.DIVERGENT)
     listed = listed | (np.arange(regimes.shape[-1]) == speaker)
     counts = listed.sum(axis=-1)
     members = np.sort(np.where(listed, codes, len(table)), axis=-1)[..., : counts.max()].reshape(

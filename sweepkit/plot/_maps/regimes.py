@@ -35,6 +35,7 @@ _PERSISTENCE: dict[str, Look] = {
 _IN_AN_ATLAS: dict[str, Look] = {
     "all persist from every start": _ALL,
     "all persist from some starts": (_ALL, _NOT_ALL),
+    "all persist from some; the rest diverge": (_ALL, palette.REGIMES[Regime.DIVERGENT]),
     "all persist from none": _NOT_ALL,
     **_NO_ATTRACTOR,
 }
@@ -129,7 +130,10 @@ def persistence_map(ds: Any, **options: Unpack[ViewOptions]) -> Any:
     # The first of these that holds counts, and then the entries for having no attractor.
     mixed = persists & (lessened | dies | diverges)
     if is_atlas(ds):
-        legend, cases = _IN_AN_ATLAS, [persists & ~mixed, mixed, lessened | dies]
+        legend, cases = (
+            _IN_AN_ATLAS,
+            [persists & ~mixed, persists & (lessened | dies), mixed, lessened | dies],
+        )
     else:
         legend = _PERSISTENCE
         lost = [~persists & lessened & ~dies, ~persists & dies & ~lessened]

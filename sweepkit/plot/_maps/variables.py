@@ -90,7 +90,7 @@ def variable_map(
 
 
 def _by_attractor(ds: xr.Dataset, values: xr.DataArray) -> xr.Dataset:
-    """An atlas's `regime` and `value_` along the attractors' numbers, since a slot holds now one, now another."""
+    """An atlas's `regime` and `value_` by `attractor_id`, since a slot holds now one, now another."""
     regime = ds.regime
     if SLOT in regime.dims and SLOT not in values.dims:
         first = regime.isel({SLOT: 0}, drop=True)

@@ -136,7 +136,7 @@ def test_many_survivor_sets_stay_apart_until_the_colours_run_out():
     assert printed.faults() == []
 
 
-def test_starts_that_disagree_are_multistable():
+def test_starts_that_disagree_are_striped_in_the_colours_of_their_attractors():
     regimes = np.array([[3, 3], [3, 2], [2, 2], [9, 3], [0, 9], [3, 3], [4, 4], [3, 8]])
     survivors = np.array(
         [[ALL, ALL], [ALL, XY], [XY, XZ], [0, ALL], [0, 0], [ALL, ALL], [ALL, ALL], [ALL, 0]]
@@ -145,15 +145,27 @@ def test_starts_that_disagree_are_multistable():
     ds.final[5, 1, 0] = 0.3
     ds.period[6, 1] = 25.0
     printed = Printed(sk.plot.regime_map(ds))
-    assert [printed.entry_at(a) for a in range(8)] == [
-        *("coexistence", "multistable", "multistable", "coexistence", "undecided (no verdict)"),
-        *("multistable", "multistable", "multistable"),
+    green, blue = (_palette.REGIMES[regime] for regime in (Regime.COEXISTENCE, Regime.BOUNDARY_POINT))
+    assert list(printed.legend) == [
+        *(
+            "coexistence",
+            "coexistence at 2 equilibria",
+            "coexistence, or z lost",
+            "coexistence, or divergence",
+        ),
+        *("z lost, or y lost", "2 cycles", "undecided (no verdict)"),
     ]
+    seen = [printed.colours_around(a) for a in range(8)]
+    assert seen[0] == seen[3] == {green}
+    assert (seen[1], seen[2]) == ({green, blue}, {blue, _palette.BOUNDARY_POINTS[4]})
+    assert (seen[4], seen[7]) == ({_palette.REGIMES[Regime.UNDECIDED]}, {green, "#000000"})
+    assert [len(seen[5] - {green}), len(seen[6] - {_palette.REGIMES[Regime.PERIODIC]})] == [1, 1]
+
     printed = Printed(sk.plot.persistence_map(ds))
-    assert [printed.entry_at(a) for a in range(5)] == [
-        *("all populations persist", "depends on the start", "some are lost", "all populations persist"),
-        "undecided (no verdict)",
+    assert list(printed.legend) == [
+        *("all populations persist", "some are lost", "depends on the start", "undecided (no verdict)")
     ]
+    assert [printed.colours_around(a) for a in range(4)] == [{green}, {green, blue}, {blue}, {green}]
 
 
 def test_further_dimensions_are_sliders_or_panels_with_one_legend():
@@ -228,6 +240,6 @@ def lab(colour, vision):
 def test_the_colours_of_three_species_stay_apart_for_every_kind_of_vision(vision):
     never_together = (Regime.EQUILIBRIUM, Regime.BOUNDARY_POINT)
     colours = [colour for regime, colour in _palette.REGIMES.items() if regime not in never_together]
-    colours += [*_palette.WITH_LOSSES.values(), *_palette.BOUNDARY_POINTS[:6], _palette.MULTISTABLE]
+    colours += [*_palette.WITH_LOSSES.values(), *_palette.BOUNDARY_POINTS[:6]]
     for first, second in combinations(colours, 2):
         assert np.linalg.norm(lab(first, VISION[vision]) - lab(second, VISION[vision])) > 10, (first, second)
