@@ -4,11 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import sympy
 from scipy.spatial import KDTree
 
 from sweepkit._analysis.runs import NO_VERDICT
 from sweepkit._kernel.forcing import forcing_period
-from sweepkit._model.symbolic.system import System
+from sweepkit._model.structure.chart import chart_of
+from sweepkit._model.symbolic.numeric import evaluator
+from sweepkit._model.symbolic.system import TIME, System
 from sweepkit._verdict import orbits
 from sweepkit._verdict.regimes import Regime
 
@@ -19,6 +22,7 @@ IRREGULAR = (Regime.CHAOTIC, Regime.QUASIPERIODIC)
 _ON_A_CYCLE = 3e-3
 _WHEN_IRREGULAR = 0.02
 _AT_REST = 1e-6
+_CUT = 0.3183  # of a turn; angles are compared within a circle that is cut where no equilibrium is likely
 
 _CLOUD_POINTS = 4096
 _CLOUD_TOLERANCE = 1e-7
@@ -44,6 +48,40 @@ class Signatures:
 
     def __getitem__(self, index: object) -> "Signatures":
         return Signatures(*(part[index] for part in (self.regime, self.survives, self.extent)))  # type: ignore[call-overload]
+
+
+def tallies(system: System) -> np.ndarray:
+    """Which states only count something, or tell the time."""
+    left_out = chart_of(system, True).exit
+    return np.array(
+        [
+            state in left_out and (left_out[state] is sympy.nan or left_out[state].has(TIME))
+            for state in system.states
+        ]
+    )
+
+
+def whole_turns(system: System, p: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """What to take from each angle to bring it into one circle; 0 for the other states."""
+    value = evaluator(dict(zip(system.parameters, np.moveaxis(p, -1, 0), strict=True)))
+    turns = np.zeros(y.shape)
+    for state, length in chart_of(system, True).turns.items():
+        place, turn = system.states.index(state), value(length)
+        turns[..., place] = turn * np.floor(np.nan_to_num(y[..., place]) / turn + _CUT)
+    return turns
+
+
+def comparable(system: System, p: np.ndarray, runs: Signatures) -> Signatures:
+    """Without what only tells of the start: tallies, whole turns, and a shift that several traits share."""
+    chart = chart_of(system, True)
+    if not chart.exit:
+        return runs
+    extent = runs.extent - whole_turns(system, p, runs.extent[..., 1, :])[..., None, :]
+    for group in chart.shifted:
+        places = [system.states.index(state) for state in group]
+        extent[..., places] -= extent[..., 1:2, places[:1]]
+    extent[..., tallies(system)] = 0.0
+    return Signatures(runs.regime, runs.survives | (tallies(system) & system.populations), extent)
 
 
 def alike(
@@ -96,8 +134,16 @@ def same_sets(
     system: System, p: np.ndarray, first: np.ndarray, second: np.ndarray, duration: np.ndarray
 ) -> np.ndarray:
     """For pairs of points on irregular attractors, whether the second's orbit runs through the first's."""
+    chart = chart_of(system, True)
+
+    def orbit(p: np.ndarray, y: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """In the coordinates of the verdicts, where nothing counts up or winds for ever."""
+        points = orbits.sample(system, p, np.nan_to_num(y), times, _CLOUD_TOLERANCE)
+        inner = chart.enter(p.repeat(times.shape[1], axis=0), points.reshape(times.size, -1))[1]
+        return inner.reshape(*times.shape, -1)
+
     # A forced orbit is compared at one phase of the forcing.
-    period = forcing_period(system, p.copy())
+    period = forcing_period(chart.system, chart.enter(p, first)[0]) if len(p) else 0 * duration
     steps = np.where(period > 0, period, duration / _CLOUD_POINTS)
     same = np.zeros(len(p), bool)
     for begin in range(0, len(p), _CLOUDS_AT_ONCE):
@@ -105,12 +151,8 @@ def same_sets(
         times = steps[part, None] * np.arange(_CLOUD_POINTS)
         # Many runs are compared with the same one, whose orbit is followed once.
         _, distinct, which = np.unique(np.hstack([p[part], first[part]]), True, True, axis=0)
-        clouds = orbits.sample(
-            system, p[part][distinct], first[part][distinct], times[distinct], _CLOUD_TOLERANCE
-        )
-        visitors = orbits.sample(
-            system, p[part], second[part], times[:, : _CLOUD_POINTS // 4 : 2], _CLOUD_TOLERANCE
-        )
+        clouds = orbit(p[part][distinct], first[part][distinct], times[distinct])
+        visitors = orbit(p[part], second[part], times[:, : _CLOUD_POINTS // 4 : 2])
         same[part] = _covered(clouds, visitors, which.ravel())
     return same
 

@@ -8,7 +8,7 @@ from sweepkit._analysis import grouping
 from sweepkit._analysis.atlas.rows import Rows, as_bits, distances, flagged, joined, leaders, pairs, take
 from sweepkit._analysis.atlas.space import Space
 from sweepkit._analysis.grouping import IRREGULAR, Signatures
-from sweepkit._sweep.planning.atlas import MOST_ATTRACTORS
+from sweepkit._sweep.planning.atlas import MOST_ATTRACTORS, OF_A_SLOT, blank
 from sweepkit._sweep.running.tasks import Classify
 from sweepkit._verdict.regimes import EQUILIBRIA, Reason, Regime
 from sweepkit._verdict.settings import Settings
@@ -29,15 +29,17 @@ _ROUNDING = 1e-9  # of a state's size
 _NEUTRAL = 1e-4  # e-folds over a whole run; an exponent below this may be a zero
 
 
-def described(rows: Rows) -> Rows:
-    """With the columns by which attractors are compared."""
-    sort = _SORT[rows["regime"]]
-    place = np.stack([rows[name] for name in ("minimum", "average", "maximum")], axis=1)
-    return rows | {
-        "kind": as_bits(rows["survives"]) * len(_SORTS) + sort,
-        "place": place,
-        "reach": _REACH[sort],
-    }
+def described(rows: Rows, space: Space | None = None) -> Rows:
+    """With the columns by which attractors are compared; exactly, if the `space` that they are in is given."""
+    runs, sort = Signatures.of(rows), _SORT[rows["regime"]]
+    if space is not None:
+        runs = grouping.comparable(space.system, space.tile.p[rows["cell"]], runs)
+    kind = as_bits(runs.survives) * len(_SORTS) + sort
+    return rows | {"kind": kind, "place": runs.extent, "reach": _REACH[sort]}
+
+
+def _is_hyperbolic(rows: Rows) -> np.ndarray:
+    return abs(rows["lyapunov"] * rows["elapsed"]) > _NEUTRAL
 
 
 def restart(rows: Rows) -> np.ndarray:
@@ -52,8 +54,13 @@ class Catalogue:
         self, space: Space, classify: Classify, settings: Settings, columns: Collection[str]
     ) -> None:
         self.space, self._classify, self._settings = space, classify, settings
-        self._columns = {*columns, "cell", "kind", "place", "reach"}
-        self.rows = self._kept(self.run(np.zeros(0, int), np.zeros((0, space.field.count))))
+        self._columns = {*columns, "cell", "kind", "place", "reach"} - {"attractor_id"}
+        none = {
+            name: blank(name, 0, *[space.field.count] * bool(output.dimension))
+            for name, output in OF_A_SLOT.items()
+        }
+        self._none = described(none | {"cell": np.zeros(0, int)})
+        self.rows = self._kept(self._none)
         self.undecided = np.zeros(len(space.tile), np.int8)
         # Failures that say more about a start than about the model. They count if nothing else is found.
         self.stray = np.zeros(len(space.tile), np.int8)
@@ -66,8 +73,13 @@ class Catalogue:
         y = self.space.fitted(cell, y)
         allowed = self.space.allows(y)
         cell, y = cell[allowed], y[allowed]
+        return self._verdicts(cell, y) if len(y) else self._none
+
+    def _verdicts(self, cell: np.ndarray, y: np.ndarray) -> Rows:
         found = self._classify(self.space.tile.p[cell], y, self._settings)
-        return described(found | {"cell": cell, "initial": y, "continuum": np.zeros(len(y), bool)})
+        return described(
+            found | {"cell": cell, "initial": y, "continuum": np.zeros(len(y), bool)}, self.space
+        )
 
     def receive(self, arrivals: Rows) -> None:
         self.start(arrivals["cell"], self.space.invaded(arrivals["cell"], restart(arrivals), RARE))
@@ -111,6 +123,7 @@ class Catalogue:
     def _append(self, new: Rows) -> None:
         # The first member of a continuum may have been pushed along its own orbit, and passed as alone.
         left, right = pairs(take(new, new["continuum"]), self.rows)
+        left, right = (side[~_is_hyperbolic(self.rows)[right]] for side in (left, right))
         self.rows["continuum"][right] = True
         known = flagged(len(new["cell"]), np.flatnonzero(new["continuum"])[left])
         # One more than fits, for divergence.
@@ -126,13 +139,15 @@ class Catalogue:
         )
         # Only a signed state can end at what should be 0 with a rounding error left over.
         floor = _ROUNDING * ~self.space.populations * self.space.high[found["cell"][left]]
-        same = grouping.alike(ours, theirs, floor) | listed["continuum"][right]
+        same = grouping.alike(ours, theirs, floor) | (
+            listed["continuum"][right] & ~_is_hyperbolic(found)[left]
+        )
         known = flagged(len(found["cell"]), left[same | (ours.regime == Regime.DIVERGENT)])
         doubtful = np.isin(ours.regime, IRREGULAR) & ~known[left]
         if doubtful.any():
             left, right = left[doubtful], right[doubtful]
             same = grouping.same_sets(
-                self.space.field.system,
+                self.space.system,
                 self.space.tile.p[found["cell"][left]],
                 listed["final"][right],
                 found["final"][left],
@@ -143,8 +158,7 @@ class Catalogue:
 
     def _neutral(self, rows: Rows) -> np.ndarray:
         """Which belong to a line of equilibria or a family of cycles, in which every start has its own."""
-        hyperbolic = abs(rows["lyapunov"] * rows["elapsed"]) > _NEUTRAL
-        tested = np.flatnonzero((_SORT[rows["regime"]] <= _CYCLE) & ~hyperbolic)
+        tested = np.flatnonzero((_SORT[rows["regime"]] <= _CYCLE) & ~_is_hyperbolic(rows))
         slight = self._displacement(take(rows, tested), _PUSHES[0])
         moved = (slight > _LEAST_DISPLACED) & (slight < _MOST_DISPLACED)
         ratio = self._displacement(take(rows, tested[moved]), _PUSHES[1]) / slight[moved]
@@ -157,7 +171,7 @@ class Catalogue:
         y = space.fitted(cell, y + push * space.askew * space.units(cell, y))
         allowed, result = space.allows(y), np.full(len(y), np.nan)
         if allowed.any():
-            after = described(self._classify(space.tile.p[cell[allowed]], y[allowed], self._settings))
+            after = self._verdicts(cell[allowed], y[allowed])
             moved = distances(after["place"], rows["place"][allowed])
             result[allowed] = np.where(after["kind"] == rows["kind"][allowed], moved / push, np.nan)
         return result

@@ -9,6 +9,7 @@ import numpy as np
 from sweepkit._analysis.atlas.carrying import spread
 from sweepkit._analysis.atlas.rows import Rows, as_bits, flagged, joined, keys, leaders, pairs, ranks, take
 from sweepkit._analysis.atlas.space import Space
+from sweepkit._analysis.grouping import whole_turns
 from sweepkit._analysis.rest import newton
 from sweepkit._analysis.rest.faces import MAX_FACES, can_balance, invariant_faces, with_those_fed
 
@@ -68,8 +69,8 @@ def _faces(space: Space, effort: float) -> np.ndarray:
     found = []
     for cell in {0, len(p) // 2, len(p) - 1, *varied.argmin(axis=0), *varied.argmax(axis=0)}:
         faces = invariant_faces(field, p[cell], space.high[cell], effort)
-        found.append(faces[can_balance(field, faces, p[cell], space.high[cell])])
-    faces = np.unique(np.concatenate(found), axis=0)
+        found.append(faces[can_balance(field, faces & ~space.tallies, p[cell], space.high[cell])])
+    faces = np.unique(np.concatenate(found) | space.tallies, axis=0)
     return faces if len(faces) else np.ones((1, field.count), bool)
 
 
@@ -101,6 +102,9 @@ class _Roots:
             y[part] = _solved(space, cell[part], y[part], from_afar)
         kept = space.allows(y)
         cell, y = cell[kept], y[kept]
+        y -= whole_turns(space.system, space.tile.p[cell], y)
+        kept = ~_on_a_smaller_face(space, cell, y)
+        cell, y = cell[kept], y[kept]
         # What feeds an absent population may be switched on in this cell, and off in the one before.
         if (space.populations & (space.field.orders == 0)).any():
             kept = ~(space.absent(y) & (space.field.rates(y, space.tile.p[cell]) > 0)).any(axis=1)
@@ -120,9 +124,19 @@ class _Roots:
         self.rows = take(rows, ranks(keys(rows)[0]) < np.clip(3.0**space.field.count, *_MOST_ROOTS))
 
 
+def _on_a_smaller_face(space: Space, cell: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Roots that would do as well without their rarest populations, as they do exactly on an invasion threshold."""
+    rare = space.populations & (y > 0) & (y < _SAME_ROOT * space.high[cell]) & (space.field.orders > 0)
+    spare = np.asarray(rare.any(axis=1))
+    without = np.where(rare, 0.0, y)[spare]
+    at = newton.linearise(space.field, without, space.tile.p[cell[spare]], space.free(y[spare]))
+    spare[spare] = at.error <= 10 * _CONVERGED
+    return spare
+
+
 def _singular(space: Space, cell: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Points on a line of equilibria, of which every neighbour would bring a new one for ever."""
-    present = ~space.absent(y)
+    present = space.free(y)
     jacobian = newton.linearise(space.field, y, space.tile.p[cell], present).jacobian
     matrix = np.concatenate([jacobian, space.weights[cell]], axis=1) * space.units(cell, y)[:, None]
     size = abs(matrix).max(axis=2, keepdims=True)
@@ -132,7 +146,7 @@ def _singular(space: Space, cell: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def _solved(space: Space, cell: np.ndarray, y: np.ndarray, from_afar: bool) -> np.ndarray:
     """The root on each start's face, with the model's own totals, or NaN."""
-    field, present = space.field, ~space.absent(y)
+    field, present = space.field, space.free(y)
     roots = np.full_like(y, np.nan)
     y = space.fitted(cell, y)
     rows, pushed_out = np.arange(len(y)), np.zeros(len(y), int)
@@ -153,7 +167,7 @@ def _solved(space: Space, cell: np.ndarray, y: np.ndarray, from_afar: bool) -> n
             break
         rows, cell, y, present, pushed_out = (part[going] for part in (rows, cell, y, present, pushed_out))
         high = space.high[cell]
-        step = newton.solve(matrix[going], target[going], present, np.where(field.populations, y, high))
+        step = newton.solve(matrix[going], target[going], present, space.units(cell, y))
         with np.errstate(all="ignore"):
             relative = np.where(present & field.populations, step / y, 0.0)
             y = np.where(field.populations, y * np.clip(1 + relative, 0.1, 1e3), y + step)

@@ -11,7 +11,7 @@ from sweepkit._analysis.atlas.space import Space
 _OFFSET = 1e-3  # from an unstable equilibrium: near enough to follow its unstable manifold
 _TILT = 0.01  # of that step, out of any plane that a symmetric model would never leave
 _NEUTRAL = 1e-9  # of the largest eigenvalue
-# Invaders that grow need not be rare for long. Others must start below any Allee threshold.
+# Invaders that grow, or are neutral, need not be rare for long. Others must start below any Allee threshold.
 _GROWING, _DECLINING = 1e-2, 1e-6
 _MOST_REMOTE = 16  # equilibria for one anchor; four populations seldom have more
 
@@ -33,7 +33,8 @@ def beside(space: Space, roots: Rows, effort: float) -> Starts:
     """
     field, cell, y = space.field, roots["cell"], roots["y"]
     absent = space.absent(y)
-    growth = np.where(absent & (field.orders > 0), field.reduced(y, space.tile.p[cell]), np.nan)
+    reduced, size = field.reduced_with_size(y, space.tile.p[cell])
+    growth = np.where(absent & (field.orders > 0), reduced, np.nan)
     invadable = np.asarray((growth > 0).any(axis=1))
     wanted = ~invadable | (absent.sum(axis=1) == 1)
     remote = space.tile.generator(4).permutation(np.flatnonzero(space.tile.is_anchor[cell] & ~wanted))
@@ -41,7 +42,7 @@ def beside(space: Space, roots: Rows, effort: float) -> Starts:
     cell, y, growth, invadable = (part[wanted] for part in (cell, y, growth, invadable))
     root, steps = _ways_out(space, cell, y)
     settles = invadable | (np.bincount(root, minlength=len(y)) == 0)
-    invaded = space.invaded(cell, y, np.where(growth > 0, _GROWING, _DECLINING))
+    invaded = space.invaded(cell, y, np.where(growth >= -_NEUTRAL * size[wanted], _GROWING, _DECLINING))
     return Starts.joined(
         [
             Starts(cell[settles], invaded[settles]),
@@ -62,7 +63,7 @@ def one_invader(space: Space, cell: np.ndarray, y: np.ndarray, able: np.ndarray 
 
 def _ways_out(space: Space, cell: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Small steps along the unstable eigenvectors within each root's face, and the root of each."""
-    field, present, units = space.field, ~space.absent(y), space.units(cell, y)
+    field, present, units = space.field, space.free(y), space.units(cell, y)
     with np.errstate(all="ignore"):
         jacobian = (y**field.orders)[:, :, None] * field.reduced_jacobian(y, space.tile.p[cell])
         jacobian = jacobian * units[:, None] / units[:, :, None]

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from sweepkit._analysis.atlas.carrying import unmatched
-from sweepkit._analysis.atlas.contents import rows_of
+from sweepkit._analysis.atlas.contents import carried
 from sweepkit._analysis.atlas.rows import Rows, joined, take
 from sweepkit._sweep.planning.atlas import Contents, Tiling
 
@@ -62,7 +62,7 @@ class Seams:
 
     def arrivals(self, tile: int, contents: Contents) -> Rows:
         """The attractors across the tile's seams that it has no counterpart of."""
-        residents = rows_of(contents)
+        residents = carried(contents)
         parts = [self._edges_of(other)[tile] for _, _, other in sides(self._tiling, tile)]
         way = np.repeat(np.arange(len(parts)), [len(part["cell"]) for part in parts])
         arrivals = joined(parts)
@@ -77,7 +77,7 @@ class Seams:
         if tile not in self._edges:
             if len(self._edges) == _REMEMBERED_TILES:
                 del self._edges[next(iter(self._edges))]
-            rows = rows_of(self._shelf[tile])
+            rows = carried(self._shelf[tile])
             self._edges[tile] = {
                 other: edge(self._tiling, tile, rows, axis, step)
                 for axis, step, other in sides(self._tiling, tile)

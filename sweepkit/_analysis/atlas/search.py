@@ -7,8 +7,8 @@ import numpy as np
 
 from sweepkit._analysis.atlas import launching
 from sweepkit._analysis.atlas.carrying import spread
-from sweepkit._analysis.atlas.catalogue import RARE, Catalogue, restart
-from sweepkit._analysis.atlas.contents import contents_of, rows_of
+from sweepkit._analysis.atlas.catalogue import RARE, Catalogue, described, restart
+from sweepkit._analysis.atlas.contents import carried, contents_of
 from sweepkit._analysis.atlas.equilibria import as_roots, equilibria, same_roots
 from sweepkit._analysis.atlas.launching import Starts
 from sweepkit._analysis.atlas.rows import Rows, flagged, take
@@ -45,14 +45,15 @@ class Search:
         for start in (self.tile.own, *self.tile.extra_starts):
             found.start(cells, space.invaded(cells, np.broadcast_to(start, self.tile.own.shape), RARE))
         _launch(found, on_faces, roots, self.settings.effort)
-        _scatter(found, self.settings.effort, blind=system.depends_on_time or not len(roots["cell"]))
+        _scatter(
+            found, self.settings.effort, blind=space.field.system.depends_on_time or not len(roots["cell"])
+        )
         spread(found, self.tile.neighbours)
 
         rows, nothing = found.listed(), ~flagged(len(cells), found.rows["cell"])
-        diverges = flagged(len(cells), rows["cell"][rows["regime"] == Regime.DIVERGENT])
         singular = nothing & (found.stray == Reason.SINGULAR)
         undecided = np.where(nothing & ~singular & (found.undecided == 0), found.stray, found.undecided)
-        contents = contents_of(rows, diverges | singular, undecided)
+        contents = contents_of(rows, singular, undecided)
         stored = self.store is not None and try_to_store(self.store.__setitem__, self.tile.number, contents)
         return None if stored else contents
 
@@ -68,15 +69,19 @@ class Extension:
     arrivals: Rows
 
     def perform(self, system: System, classify: Classify) -> Contents | None:
-        """The tile's contents, if it has gained an attractor."""
+        """The tile's contents, if it has gained anything."""
         space = Space(system, self.tile, self.settings.extinction_threshold)
-        found, before = Catalogue(space, classify, self.settings, self.columns), rows_of(self.contents)
+        found, before = (
+            Catalogue(space, classify, self.settings, self.columns),
+            described(carried(self.contents), space),
+        )
         space.learn(before["cell"], before["maximum"])
         found.rows = {name: before[name] for name in found.rows}
         found.receive(self.arrivals)
         spread(found, self.tile.neighbours, first=len(before["cell"]))
         after = contents_of(found.listed(), self.contents["diverges"], self.contents["undecided"])
-        return after if (after["n_attractors"] > self.contents["n_attractors"]).any() else None
+        gained = any((after[name] > self.contents[name]).any() for name in ("n_attractors", "diverges"))
+        return after if gained else None
 
 
 def _launch(found: Catalogue, on_faces: Catalogue, roots: Rows, effort: float) -> None:

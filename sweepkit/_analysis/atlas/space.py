@@ -3,9 +3,10 @@
 import numpy as np
 import sympy
 
-from sweepkit._analysis import symbolic
+from sweepkit._analysis import grouping, symbolic
 from sweepkit._analysis.atlas.tile import Tile
 from sweepkit._analysis.field import field_of
+from sweepkit._model.structure.endings import settled
 from sweepkit._model.structure.faces import invariant_faces, invariant_sums
 from sweepkit._model.structure.totals import linear_totals
 from sweepkit._model.symbolic.system import System
@@ -22,8 +23,9 @@ _DECADES_BELOW, _TIMES_ABOVE = 2, 4  # how far scattered starts reach beyond the
 
 class Space:
     def __init__(self, system: System, tile: Tile, threshold: float | None) -> None:
-        self.field, self.tile = field_of(system), tile
-        self.populations = self.field.populations
+        self.system, self.field, self.tile = system, field_of(settled(system)), tile
+        self.tallies = grouping.tallies(system)  # they keep the model's own start
+        self.populations = self.field.populations & ~self.tallies
         self._least_invader = _ABOVE_THRESHOLD * (threshold or 0.0)
         own = abs(tile.own)
         largest = own.max(axis=1, keepdims=True)
@@ -53,6 +55,7 @@ class Space:
 
     def fitted(self, cell: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Points nearby with the model's own totals, frequencies below 1 and the same populations, or NaN."""
+        y = np.where(self.tallies, self.tile.own[cell], y) if self.tallies.any() else y
         for group in self._frequencies:
             total = y[:, group].sum(axis=1, keepdims=True)
             with np.errstate(all="ignore"):
@@ -76,6 +79,10 @@ class Space:
 
     def absent(self, y: np.ndarray) -> np.ndarray:
         return self.populations & (y == 0)
+
+    def free(self, y: np.ndarray) -> np.ndarray:
+        """The states that an equilibrium on each point's face has to settle."""
+        return ~self.absent(y) & ~self.tallies
 
     def invaders(self, cell: np.ndarray, share: np.ndarray | float) -> np.ndarray:
         """A rare density for every state: this share of the least at which it is known."""
@@ -114,7 +121,7 @@ def _totals(system: System, tile: Tile) -> np.ndarray:
     with np.errstate(all="ignore"):
         holds = abs(np.einsum("cts,cs->ct", weights, tile.own) - levels) <= _ON_THE_LEVEL * abs(levels)
     holds[:, : len(linear_totals(system))] = True
-    holds &= np.isfinite(weights).all(axis=2)
+    holds &= np.isfinite(weights).all(axis=2) & ~weights[..., grouping.tallies(system)].any(axis=2)
     return np.where(holds[..., None], weights, 0.0)[:, holds.any(axis=0)]
 
 

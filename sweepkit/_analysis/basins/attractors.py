@@ -117,8 +117,11 @@ def _grouped(block: xr.Dataset, count: int) -> _Block:
     )
     runs = Signatures.of(outputs)
     # Only a signed state can end at what should be 0 with a rounding error left over.
-    signed = ~np.array(results.model_of(block)._system.populations)
-    slots = grouping.group_runs(runs, 1e-9 * signed * abs(starts).max(axis=(0, 1)))
+    system = results.model_of(block)._system
+    signed = ~np.array(system.populations)
+    slots = grouping.group_runs(
+        grouping.comparable(system, outputs["p"], runs), 1e-9 * signed * abs(starts).max(axis=(0, 1))
+    )
     irregular = np.isin(runs.regime, grouping.IRREGULAR)
     several = np.where(irregular, slots, -1).max(axis=1) > np.where(irregular, slots, count).min(axis=1)
     for point in np.flatnonzero(several):

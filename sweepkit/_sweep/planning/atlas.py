@@ -27,6 +27,7 @@ OF_A_CELL = {
     for output in (
         Output("n_attractors", "int32", 0, "number of attractors"),
         Output("diverges", "bool", False, "some start diverges"),
+        Output("divergent_start", "float64", nan, "a start that grows without bound", "state"),
         Output("undecided", "int8", 0, "why some start had no verdict", flags=Reason),
     )
 }

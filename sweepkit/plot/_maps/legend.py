@@ -14,7 +14,7 @@ from sweepkit.plot._maps.outcomes import MOST_MEMBERS, NO_RESULT, Outcome, Outco
 
 MOST_MIXTURES = 12  # named in the legend; the smaller ones share an entry
 _MOST_NAMED = 4  # members of one mixture
-_PALER = 0.5  # of the way to white, for a second attractor of one colour
+_SHADE = 0.4  # of the way to black, or to white from a dark colour, for a second attractor of one colour
 _NOUNS = {
     Regime.COEXISTENCE: ("coexistence", "coexistence at {} equilibria"),
     Regime.EQUILIBRIUM: ("an equilibrium", "{} equilibria"),
@@ -73,13 +73,15 @@ def regime_legend(outcomes: Outcomes) -> tuple[list[str], dict[str, Look]]:
 
 
 def _look(colours: Sequence[str]) -> tuple[str, ...]:
-    """Each colour once and, where there is room, a paler one for each that comes again."""
-    again = [_paler(colour) for colour, count in Counter(colours).items() if count > 1]
+    """Each colour once and, where there is room, another shade for each that comes again."""
+    again = [_shaded(colour) for colour, count in Counter(colours).items() if count > 1]
     return (*dict.fromkeys(colours), *again)[:MOST_COLOURS]
 
 
-def _paler(colour: str) -> str:
-    red, green, blue = (part + _PALER * (1 - part) for part in to_rgb(colour))
+def _shaded(colour: str) -> str:
+    """Paler oranges and reds would mean that species are lost."""
+    toward = 0 if max(to_rgb(colour)) > 0.55 else 1
+    red, green, blue = (part + _SHADE * (toward - part) for part in to_rgb(colour))
     return to_hex((red, green, blue))
 
 

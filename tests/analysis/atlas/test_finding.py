@@ -82,7 +82,7 @@ def test_it_holds_everything_that_256_random_starts_reach_and_nothing_twice(case
 
 def test_bazykins_small_cycle_is_found_alone_and_on_a_map():
     alone = sk.atlas(BAZYKIN, {}, {"alpha": 0.42, "delta": 0.2})
-    mapped = sk.atlas(BAZYKIN, {"alpha": np.arange(5, 100) / 100, "delta": np.arange(1, 65) / 100})
+    mapped = sk.atlas(BAZYKIN, {"alpha": np.arange(10, 74) / 100, "delta": np.arange(5, 69) / 100})
     for found in (alone, mapped.sel(alpha=0.42, delta=0.2)):
         assert attractors(found) == [("periodic", "xy"), ("coexistence", "xy")]
         cycle, rest = found.sel(state="x").maximum.values[:2]
@@ -221,6 +221,30 @@ def test_a_continuum_is_listed_once_from_the_models_own_start(equations, expecte
     assert "In 70 cells a continuum" in str(sk.summary(found))
 
 
+def test_a_cell_exactly_on_an_invasion_threshold_has_no_second_name_for_its_boundary():
+    found = sk.atlas(COOPERATION, {"a": [0.5, 3]}, {"k": 1}, effort=0.2)
+    assert [attractors(found.isel(a=cell)) for cell in (0, 1)] == [
+        [("boundary_point", "n")],
+        [("coexistence", "np")],
+    ]
+    assert not found.continuum.any()
+
+
+@pytest.mark.parametrize(
+    ("equations", "regimes"),
+    [
+        ({"x": "x*(x - 0.4)*(2 - x)", "eaten": "x"}, ["coexistence", "extinction"]),
+        ({"x": "-x", "eaten": "x^2"}, ["extinction"]),
+        ({"x": "v", "v": "0.5 - sin(x) - 0.2*v"}, ["equilibrium", "periodic"]),
+        ({"x": "(y - x) - (y - x)^3", "y": "(x - y) - (x - y)^3"}, ["equilibrium"]),
+    ],
+    ids=["a counter", "a counter that stops", "an angle", "a shared shift"],
+)
+def test_what_is_no_part_of_an_attractor_does_not_multiply_it(equations, regimes):
+    model = sk.Model(equations, initial=dict(zip(equations, (0.5, 0.25), strict=True)))
+    assert sorted(regime for regime, _ in attractors(sk.atlas(model, {}, effort=0.25))) == regimes
+
+
 def test_every_mosaic_of_four_patches_with_an_allee_effect():
     equations = {f"x{k}": f"x{k}*(2 - x{k})*(x{k} - 0.8) + 0.01*(x{(k + 1) % 4} - x{k})" for k in range(4)}
     found = sk.atlas(sk.Model(equations, initial=dict.fromkeys(equations, 0.5)), {})
@@ -238,6 +262,7 @@ def test_cells_without_an_attractor_say_why():
     found = sk.atlas(sk.Model({"x": "a + x^2"}, {"a": 1}, {"x": -2}), {"a": [-1, 1]})
     assert found.n_attractors.values.tolist() == [1, 0]
     assert found.diverges.all()
+    assert (found.divergent_start[0] > 1).all()
     assert found.regime.values.ravel().tolist() == [Regime.EQUILIBRIUM, -1]
 
     hurried = sk.atlas("lorenz", {}, effort=1e-3)

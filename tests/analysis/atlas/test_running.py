@@ -126,6 +126,7 @@ def test_fewer_outputs_change_nothing_else(expected, store):
         "continuum",
         "n_attractors",
         "diverges",
+        "divergent_start",
         "undecided",
     ]
     for where in (None, store):
