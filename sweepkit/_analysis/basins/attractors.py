@@ -16,13 +16,10 @@ from sweepkit._analysis.grouping import Signatures
 from sweepkit._analysis.problem import column_names, survivors
 from sweepkit._analysis.runs import NO_VERDICT, regime_flags, regime_name
 from sweepkit._errors import SweepkitError
-from sweepkit._kernel.forcing import forcing_period
 from sweepkit._sweep import results
-from sweepkit._verdict import orbits
 from sweepkit._verdict.regimes import Regime
 
 _RUNS_A_BLOCK = 2**18
-_CLOUD_POINTS = 4096
 _MAX_ATTRACTORS = 1000
 _NEEDED = (*grouping.NEEDED, "final", "elapsed")
 _MEANINGS = {
@@ -57,6 +54,11 @@ def attractors(ds: "xr.Dataset | str") -> xr.Dataset:
     same. A stored sweep is read block by block.
     """
     ds = results.as_dataset(ds)
+    if results.is_atlas(ds):
+        raise SweepkitError(
+            "An atlas lists its attractors already, but does not size their basins. "
+            "For that, sweep with initial=sk.random_starts(...), or over the initial values of states."
+        )
     model = results.model_of(ds)
     if missing := [name for name in _NEEDED if name not in ds]:
         raise SweepkitError(
@@ -115,13 +117,16 @@ def _grouped(block: xr.Dataset, count: int) -> _Block:
     )
     runs = Signatures.of(outputs)
     # Only a signed state can end at what should be 0 with a rounding error left over.
-    signed = ~np.array(results.model_of(block)._system.populations)
-    slots = grouping.group_runs(runs, 1e-9 * signed * abs(starts).max(axis=(0, 1)))
+    system = results.model_of(block)._system
+    signed = ~np.array(system.populations)
+    slots = grouping.group_runs(
+        grouping.comparable(system, outputs["p"], runs), 1e-9 * signed * abs(starts).max(axis=(0, 1))
+    )
     irregular = np.isin(runs.regime, grouping.IRREGULAR)
     several = np.where(irregular, slots, -1).max(axis=1) > np.where(irregular, slots, count).min(axis=1)
     for point in np.flatnonzero(several):
-        clouds = partial(_clouds, block, *(outputs[name][point] for name in ("p", "final", "elapsed")))
-        slots[point] = grouping.merge_irregular(runs[point], slots[point], clouds)
+        same = partial(_same_sets, block, *(outputs[name][point] for name in ("p", "final", "elapsed")))
+        slots[point] = grouping.merge_irregular(runs[point], slots[point], same)
     if slots.max() >= _MAX_ATTRACTORS:
         raise SweepkitError(
             f"Over {_MAX_ATTRACTORS} starts at one point each end somewhere else, as on a line of equilibria "
@@ -136,14 +141,16 @@ def _grouped(block: xr.Dataset, count: int) -> _Block:
     return _Block(slots, found, unresolved.mean(axis=1), divergent.mean(axis=1))
 
 
-def _clouds(
-    ds: xr.Dataset, p: np.ndarray, final: np.ndarray, elapsed: np.ndarray, rows: np.ndarray
+def _same_sets(
+    ds: xr.Dataset,
+    p: np.ndarray,
+    final: np.ndarray,
+    elapsed: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
 ) -> np.ndarray:
-    system = results.model_of(ds)._system
-    step = np.median(elapsed[rows]) / _CLOUD_POINTS
-    # A forced orbit is compared at one phase of the forcing.
-    step = forcing_period(system, p[:1].copy())[0] or step
-    return orbits.sample(system, p[rows], final[rows], step * np.arange(_CLOUD_POINTS), 1e-7)
+    duration = np.minimum(elapsed[first], elapsed[second])
+    return grouping.same_sets(results.model_of(ds)._system, p[first], final[first], final[second], duration)
 
 
 def _padded(values: np.ndarray, width: int) -> np.ndarray:

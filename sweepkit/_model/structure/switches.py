@@ -135,14 +135,14 @@ def _switched(system: System, thresholds: dict[sympy.Expr, Sides]) -> System:
     choices = [(_on_side(sides, 0), _on_side(sides, 1)) for sides in thresholds.values()]
 
     def mixed(expression: Any, shares: Sequence[Any], k: int = 0) -> Any:
-        """With this share of the upper side at each threshold from the k-th on."""
+        """With this share of the upper side at each threshold from the k-th on. True is that side alone."""
         if k == len(symbols):
             return expression
         if expression.is_Add:
             return sympy.Add(*(mixed(term, shares, k) for term in expression.args))
         below, above = (mixed(choice(expression), shares, k + 1) for choice in choices[k])
-        if below == above or shares[k] in (0, 1):
-            return above if shares[k] == 1 else below
+        if below == above or isinstance(shares[k], bool):
+            return above if shares[k] is True else below
         return _by_side(symbols[k], below, (1 - shares[k]) * below + shares[k] * above, above)
 
     def along(expression: Any, shares: Sequence[Any]) -> Any:
@@ -156,7 +156,7 @@ def _switched(system: System, thresholds: dict[sympy.Expr, Sides]) -> System:
 
     switches, shares = [], []
     for k, (side, level) in enumerate(zip(symbols, thresholds, strict=True)):
-        either = [[*symbols[:k], share, *symbols[k + 1 :]] for share in (0, 1)]
+        either = [[*symbols[:k], share, *symbols[k + 1 :]] for share in (False, True)]
         below, above = (along(level, each) for each in either)
         second_order = below == above
         if second_order:

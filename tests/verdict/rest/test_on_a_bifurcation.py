@@ -59,9 +59,9 @@ def test_a_hill_exponent_just_above_1_shelters_a_prey_at_any_depth(h):
     verdict = judge(equations, [0.5, 0.5], h=h)
     assert verdict.regime == "coexistence"
     assert verdict.final["x"] == pytest.approx(max(0.1 ** (1 / (h - 1)), 1e-250), rel=1e-5, abs=0)
-    assert judge(equations | {"x": "x*(-0.1 - x) - y*x^h"}, [0.5, 0.5], h=h).invasion_rate["x"] == pytest.approx(
-        -0.1
-    )
+    assert judge(equations | {"x": "x*(-0.1 - x) - y*x^h"}, [0.5, 0.5], h=h).invasion_rate[
+        "x"
+    ] == pytest.approx(-0.1)
 
 
 def test_and_on_a_cycle():
