@@ -15,13 +15,14 @@ _WINDOWS = 60
 _CLOSE = 2e-3  # between positions at rest, or as a share of a cycle's range
 _CLOSE_BY_EULER = 3e-2
 _GONE = np.log(1e-4)  # of its peak, for a lost species that is still falling
+_REPEATS = 1e-6  # of the range; a cycle that returns this closely after half its period has a shorter one
 _NUDGES = (1e-9, -1e-8, 1e-7, -1e-6)
 
 Advance = Callable[..., Stretch]
 
 
 def check(reference: Reference, p: np.ndarray, initial: np.ndarray, claim: dict) -> tuple[str, str]:
-    """SLOW: the reference is still closing in when its steps run out. SENSITIVE: it agrees from a nudged start."""
+    """SLOW: the reference is still closing in when its steps end. SENSITIVE: a nudged start agrees."""
     start = reference.start(initial)
     outcome, seen = _follow(reference, p, start, claim, _STEPS, 1e-9)
     if outcome == DISAGREES:
@@ -50,7 +51,7 @@ def _follow(
             if misses[-1] <= 1 and (misses[-2] <= 1 or claim["regime"] != "divergent"):
                 return AGREES, ""
     last = stretches[-1]
-    seen = f"by t = {last.time:.4g} positions lie from {last.low.round(4)} to {last.high.round(4)}; misses {np.round(misses[-3:], 2)}"
+    seen = f"by t = {last.time:.4g}: {last.low.round(4)} to {last.high.round(4)}; {np.round(misses[-3:], 2)}"
     blew_up = (
         not last.complete and not (abs(last.end) < np.where(reference.logged, 40, 1e15))[last.end > 0].all()
     )
@@ -104,7 +105,7 @@ def _miss(reference: Reference, advance: Advance, stretches: list[Stretch], clai
         whole, half = (
             abs(advance(now.u, time=now.time, span=claim["period"] / k).end - now.end) / scale for k in (1, 2)
         )
-        return whole.max() / (5 * close) if half.max() > 10 * whole.max() or half.max() > 1e-4 else np.inf
+        return whole.max() / (5 * close) if half.max() > _REPEATS else np.inf
     if regime in ("chaotic", "quasiperiodic") and miss <= 1:
         return _miss_irregular(advance, before, now, claim, scale, kept & logged)
     return miss

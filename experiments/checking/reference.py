@@ -1,9 +1,9 @@
 """A second integration that shares nothing with sweepkit: not the parser, the method or the coordinates.
 
-It takes Dormand-Prince 5(4) steps in the logarithms of populations. A corpus row's `reference` can ask for more:
-`fitness` gives groups of frequencies, which are followed as log weights ("" is a type with no state of its own);
-`step` asks for Euler steps of that length, which slide along a threshold by chattering; `longest_step` keeps a
-pulse from being missed; `equations` replaces the row's by equivalent ones.
+It takes Dormand-Prince 5(4) steps in the logarithms of populations. A corpus row's `reference` can ask for
+more: `fitness` gives groups of frequencies, which are followed as log weights ("" is a type with no state of
+its own); `step` asks for Euler steps of that length, which slide along a threshold by chattering;
+`longest_step` keeps a pulse from being missed; `equations` replaces the row's by equivalent ones.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Hold a run to what must stay constant: totals, distances from faces, circles, and thresholds while it slides.
+"""Hold a run to what must stay constant: totals, distances, circles, and thresholds while it slides.
 
 The equations conserve each of them, so it is only rounding and the rules' own moves that need undoing. Every
 correction is the shortest in relative terms, and so leaves a rare population as it is.
@@ -122,7 +122,8 @@ def keep_constraints(orbit: Orbit) -> None:
 def linearise_within(orbit: Orbit, y: Vector, rates: Vector, jacobian: Matrix) -> None:
     """Like `linearise`, but whatever leaves the constraints decays at `orbit.restoring_rate`.
 
-    Within them nothing changes. Their zero eigenvalues are gone, so Newton's method keeps to them and converges.
+    Within them nothing changes. Their zero eigenvalues are gone, so Newton's method keeps to them and
+    converges.
     """
     linearise(orbit, y, rates, jacobian)
     if not is_constrained(orbit):

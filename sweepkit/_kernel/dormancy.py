@@ -86,8 +86,7 @@ def make_dormant(orbit: Orbit, leader: int) -> bool:
     members, alone = new_flags(), new_vector()
     _find_group(orbit, leader, members)
     for i in range(n):
-        if members[i] and place.y[i] > _JOIN_BELOW * orbit.size[i]:
-            return False
+        members[i] &= place.y[i] <= _JOIN_BELOW * orbit.size[i]
         alone[i] = place.y[i] if place.leader[i] < 0 else 0.0
     level = _DEEPEST_LEVEL * orbit.size[leader]
     if not _scales_unnoticed(orbit, members, alone, min(level / place.y[leader], 1.0)):

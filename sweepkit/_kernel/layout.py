@@ -42,6 +42,7 @@ class Equations(Struct):
     distance: Flags  # from a face; one that starts at 0 is no invader
     totals: int  # the first rows of `constrain`, which a death can release
     constraints: int  # its rows, with those; then come two for each switch
+    angles: int
     switches: int
     second_order: Flags  # by switch
     powers: bool  # some population has a real exponent, as in a Hill function

@@ -94,7 +94,7 @@ def _way_out(readings: Readings, row: int) -> float:
 
 @compiled
 def _meet(orbit: Orbit, readings: Readings, k: int) -> None:
-    """Cross, unless both sides push the run back. The state and the tangents take up the jump in the rates."""
+    """Cross, unless both sides push the run back. The state and the tangents take up the jump."""
     place, n, row = orbit.place, orbit.equations.states, SWITCH_ROWS * k
     below, above, speed = (
         readings.value[row + PUSH_BELOW],

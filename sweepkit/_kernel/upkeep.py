@@ -78,7 +78,7 @@ def begin(orbit: Orbit) -> None:
             speed = max(speed, abs(orbit.rate[i] / place.y[i]))
     speed = max(speed, fastest_rate(orbit, jacobian))
     speed = speed if 0.0 < speed < math.inf else _UNKNOWN_SPEED
-    orbit.time_scale = 1.0 / speed
+    orbit.time_scale, orbit.restoring_rate = 1.0 / speed, speed
     orbit.first_step = place.step = (_BLIND_STEP if blind else _FIRST_STEP) / speed
     for i in range(n):
         if not orbit.equations.population[i]:

@@ -1,4 +1,4 @@
-"""Warn of populations that the model's own start leaves out for good, as an XPPAUT file without `init` does."""
+"""Warn of populations that the model's start leaves out for good, as an XPPAUT file with no `init` does."""
 
 import warnings
 from collections.abc import Collection, Mapping
@@ -21,6 +21,6 @@ def warn_of_absent(model: Model, given: Collection[str], parameters: Mapping[str
         verb, pronoun = ("starts", "it") if len(names) == 1 else ("start", "them")
         warnings.warn(
             f"{listing(names)} {verb} at 0 by default and nothing flows into {pronoun}, so every run lacks "
-            f"{pronoun}. Give a start, as in {names[0]}=0.1; to keep {pronoun} out, give {names[0]}=0 yourself.",
+            f"{pronoun}. Give a start, as in {names[0]}=0.1, or {names[0]}=0 if that is what you mean.",
             stacklevel=3,
         )

@@ -15,5 +15,6 @@ class Description:
     presets: Mapping[str, Mapping[str, float]]
     title: str
     reference: str
-    # Populations were only inferred, and beside signed states. A negative start then means that there are none.
+    # Populations were only inferred, and beside signed states. A negative start then means that there are
+    # none.
     _signed_starts: bool

@@ -45,7 +45,8 @@ def retry(
 ) -> xr.Dataset:
     """Run only the undecided runs again, with a larger budget.
 
-    `regimes` names the runs to repeat. With "chaotic" a longer look tells chaos from a long chaotic transient.
+    `regimes` names the runs to repeat. With "chaotic" a longer look tells chaos from a long chaotic
+    transient.
 
     A store, given by its path or URL, is updated in place and is safe to interrupt. A Dataset is left as it
     is, and an updated copy is returned in memory. Either way the pass is recorded in the attribute `passes`.

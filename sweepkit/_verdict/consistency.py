@@ -2,7 +2,8 @@
 
 import math
 
-from sweepkit._kernel.rates import linearise, unit
+from sweepkit._kernel.constraints import linearise_within
+from sweepkit._kernel.rates import unit
 from sweepkit._native.arrays import new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._verdict.regimes import Reason, Regime
@@ -56,7 +57,7 @@ def _is_root(run: Run) -> bool:
         x[i] = final if run.place.leader[i] < 0 or final == 0.0 else run.place.y[i]
         if run.place.leader[i] >= 0 and final > _HELD:
             x[i] = final * math.exp(-run.place.offset[i])
-    linearise(run, x, rates, jacobian)
+    linearise_within(run, x, rates, jacobian)
     for i in range(n):
         allowed = 0.0
         for j in range(n):

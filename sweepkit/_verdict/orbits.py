@@ -125,7 +125,7 @@ def sample(
     budget: float = math.inf,
     cancel: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The states at increasing `times`, shaped (run, time, state); NaN once a run has failed or spent its budget.
+    """The states at increasing `times`, shaped (run, time, state); NaN after a failure or the budget.
 
     `times` is one row for all runs or a row for each, and `initial` holds at the first of them.
     """
@@ -140,11 +140,13 @@ def maxima(
     state: int,
     count: int,
     tolerance: float = DEFAULT_TOLERANCE,
+    cancel: np.ndarray | None = None,
 ) -> np.ndarray:
     """The next `count` maxima of one state, shaped (run, count); NaN once it stops oscillating.
 
     The runs begin at t = 0, and with every input ended.
     """
-    return _follow(
-        settled(system), parameters, initial, np.zeros((len(initial), 1)), state, count, tolerance
-    )[..., 0]
+    start = np.zeros((len(initial), 1))
+    return _follow(settled(system), parameters, initial, start, state, count, tolerance, cancel=cancel)[
+        ..., 0
+    ]

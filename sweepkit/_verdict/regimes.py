@@ -45,5 +45,5 @@ REASON_TEXT = {
     Reason.CHATTERING: "the run keeps to a jump that cannot be followed, as where two thresholds meet; "
     "smooth one jump, for example with tanh",
     Reason.UNDERFLOW: "a density fell below what a double holds; set extinction_threshold",
-    Reason.INCONSISTENT: "the attractor that was found breaks what the equations guarantee; lower the tolerance",
+    Reason.INCONSISTENT: "what was found breaks what the equations guarantee; lower the tolerance",
 }

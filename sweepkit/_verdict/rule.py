@@ -11,6 +11,7 @@ from sweepkit._native.memory import Struct, field
 from sweepkit._verdict.run import Run
 
 NOBODY = -1
+_OVERTIME = 8  # budgets; enough for a torus at 2,000 steps a forcing period
 _END_OF_TIME = 1e110  # later, even the level at which a dormant state is held could add up in another
 
 Hook = Callable[[Run, Any], None]
@@ -35,12 +36,12 @@ class Rule:
 
 @compiled
 def is_out_of_budget(run: Run) -> bool:
-    return run.spent >= run.job.budget or run.age > _END_OF_TIME
+    return run.spent >= run.job.budget * (_OVERTIME if run.hints.overtime else 1) or run.age > _END_OF_TIME
 
 
 @compiled
 def note_move(run: Run) -> None:
-    """In `after_burst`: the rule has changed the state, so that the windows so far describe another run."""
+    """The rule has changed the state, so that the windows so far describe another run."""
     run.control.moved = True
 
 

@@ -53,6 +53,7 @@ class Hints(Struct):
 
     may_close: bool  # cycles: the last attempt failed, yet did not look like a torus
     obstacle: int  # exponent: the Reason to give if the budget ends now
+    overtime: bool  # exponent: the run may go over its budget, to finish a measurement
     window_growth: float  # exponent: the tangent's, in e-folds over the last window
     invaders: Flags  # exponent: absent populations of which the run carries a trace
 

@@ -66,8 +66,10 @@ def test_no_warning_for_a_chosen_zero_or_for_a_state_that_is_fed():
     assert sk.sweep(immigration, {"m": [0, 1]}).persistent.values.tolist() == [False, True]
 
 
-QUICK = "fear_wzz npz_closed rps_reduced payoff_game hypercycle sirs_cases seir_vital closed_chain competition_grid"
-QUICK += " two_quotas prey_switching cull_pulse seasonal_clock driven_pendulum hill_apparent"
+QUICK = """
+    fear_wzz npz_closed rps_reduced payoff_game hypercycle sirs_cases seir_vital closed_chain competition_grid
+    two_quotas prey_switching cull_pulse seasonal_clock driven_pendulum hill_apparent
+"""
 
 
 @pytest.mark.parametrize("name", QUICK.split())

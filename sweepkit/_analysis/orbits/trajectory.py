@@ -44,10 +44,10 @@ def trajectory(
 ) -> xr.Dataset:
     """One variable for each state, over `time`, and over `start` if `initial` is a list of starts.
 
-    The series runs from 0 to `duration`, by default long enough to show the transient and the attractor.
-    Its times are closer together where it bends, so that straight lines between them look smooth. `points`
-    asks for that many evenly spaced times instead, and `times` for exactly those; the start always holds at
-    time 0. If a run cannot be followed to the end, as after a divergence, the rest is NaN and a warning says why.
+    The series runs from 0 to `duration`, by default long enough to show the transient and the attractor. Its
+    times are closer together where it bends, so that straight lines between them look smooth. `points` asks
+    for that many evenly spaced times instead, and `times` for exactly those; the start always holds at time
+    0. If a run cannot be followed to the end, as after a divergence, the rest is NaN and a warning says why.
     """
     several = inputs.start_list(initial)
     given: list[Any] = [initial] if several is None else several

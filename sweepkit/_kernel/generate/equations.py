@@ -98,7 +98,7 @@ def compile_equations(system: System) -> np.ndarray:
         len(system.totals + system.constraints),
     )
     equations["switches"], equations["breaks"] = len(switches), len(system.breaks)
-    equations["jumps"], equations["smooth"] = system.jumps, system.smooth
+    equations["jumps"], equations["smooth"], equations["angles"] = system.jumps, system.smooth, system.angles
     return equations
 
 

@@ -58,8 +58,8 @@ _FUNCTIONS: dict[Any, Callable[..., Value]] = {
 class Emitter:
     """Values of expressions at one point.
 
-    `known` holds the symbols that vary. Any other numeric subexpression goes to `fixed`, if there is one,
-    so that it is worked out once for a run and not at every stage. `offsets` are those of dormant populations.
+    `known` holds the symbols that vary. Any other numeric subexpression goes to `fixed`, if there is one, so
+    that it is worked out once for a run and not at every stage. `offsets` are those of dormant populations.
     """
 
     def __init__(

@@ -26,7 +26,8 @@ class ModelModule:
         self.powers = any(
             is_real_power(system, part) for rate in system.rates for part in rate.atoms(sympy.Pow)
         )
-        # The first constants are the kernel's to set: each switch's side and, with `powers`, each state's offset.
+        # The first constants are the kernel's to set: each switch's side and, with `powers`, each state's
+        # offset.
         self.first_break = len(system.switches) + self.powers * len(system.states)
         self.constants: dict[sympy.Basic, int] = {
             time: self.first_break + k for k, time in enumerate(system.breaks)

@@ -11,7 +11,8 @@ from sweepkit._native.width import LANES
 
 _OVERSHOOT = 1e-6  # of an ordinary step. It is undone to first order, so its square is the error.
 _BISECTIONS = 30
-# A margin that dips below this share of its value at the ends gets a step's end at its lowest, to be sure of it.
+# A margin that dips below this share of its value at the ends gets a step's end at its lowest, to be sure
+# of it.
 _NEAR_MISS = 0.05
 _AT_AN_END = 0.01  # of the step
 

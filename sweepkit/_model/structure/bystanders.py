@@ -1,4 +1,4 @@
-"""States whose value is no part of the attractor: counters, angles, and traits that only differ from others."""
+"""States whose value is no part of the attractor: counters, angles, and traits known up to a shift."""
 
 from functools import lru_cache
 from itertools import combinations

@@ -106,7 +106,7 @@ def _with_zeros(system: System, zeros: tuple[sympy.Symbol, ...]) -> System:
 
 
 def _faces(system: System) -> list[Face]:
-    """Those that a run can near and leave again. Where a state follows only itself, a face is a plain equilibrium."""
+    """Those that a run can near and leave. Where a state follows only itself, a face is an equilibrium."""
     return [
         face
         for face in invariant_faces(system)
@@ -165,7 +165,7 @@ def _rewritten(system: System, values: dict[sympy.Symbol, Any], dropped: Any) ->
 
 
 def _without_clock(chart: Chart) -> Chart:
-    """A state that only tells the time is replaced by the time, if that makes a forcing or an input that ends."""
+    """A state that only tells the time becomes the time, if that makes a forcing or an input that ends."""
     system = chart.system
     clocks = [
         (s, rate)
@@ -272,6 +272,7 @@ def _with_circle(chart: Chart, angle: sympy.Symbol, turn: sympy.Expr) -> Chart:
         rates=spliced(system.rates, speed * cosine, -speed * sine),
         populations=spliced(system.populations, False, False),
         constraints=(*system.constraints, sine**2 + cosine**2 - 1),
+        angles=system.angles + 1,
     )
     return replace(
         chart,

@@ -98,9 +98,10 @@ def require_ending(system: System, parameters: np.ndarray) -> None:
     late = evaluator(values | {_CALENDAR: _FOR_EVER})
     for time in (end * (1 + 1e-9) + 1e-300, 3 * end + 1):
         soon = evaluator(values | {_CALENDAR: time})
-        if not all(np.allclose(soon(rate), late(rate), 1e-12, 0, equal_nan=True) for rate in _split(system)):
+        same = (np.allclose(soon(rate), late(rate), 1e-12, 0, equal_nan=True) for rate in _split(system))
+        if not all(same) or any(np.isinf(late(rate)).any() for rate in _split(system)):
             raise SweepkitError(
-                "A term in the time t goes on changing for ever without repeating, so there is no attractor to "
+                "A term in the time t goes on changing without repeating, so there is no attractor to "
                 "classify. End it at some time, as in min(t, 100), or follow the run with sk.trajectory."
             )
 
@@ -132,10 +133,15 @@ def _roots(system: System, expression: sympy.Expr) -> Iterator[sympy.Expr]:
     """Every time at which it may be 0, if it is piecewise of at most second degree. Others do no harm."""
     if not (expression.has(_CALENDAR) and is_fixed(system, expression)):
         return
-    kinks = [part for part in expression.atoms(sympy.Abs, sympy.Min, sympy.Max) if part.has(_CALENDAR)]
+    kinks = [
+        part
+        for part in expression.atoms(sympy.Abs, sympy.Min, sympy.Max, sympy.Piecewise)
+        if part.has(_CALENDAR)
+    ]
     if kinks:
         kink = max(kinks, key=sympy.default_sort_key)
-        for branch in (kink.args[0], -kink.args[0]) if isinstance(kink, sympy.Abs) else kink.args:
+        branches = [each[0] for each in kink.args] if kink.is_Piecewise else kink.args
+        for branch in (branches[0], -branches[0]) if isinstance(kink, sympy.Abs) else branches:
             yield from _roots(system, substituter({kink: branch})(expression))
         return
     derivative, at_start = differentiator(_CALENDAR), substituter({_CALENDAR: sympy.S.Zero})

@@ -1,6 +1,7 @@
 """Invariant faces other than 0, such as a frequency of 1, and the distance from one as a state of its own.
 
-1 - x has no digits left when x is near 1. A state that holds it has them all, and is then judged like a population.
+1 - x has no digits left when x is near 1. A state that holds it has them all, and is then judged like a
+population.
 """
 
 from collections.abc import Callable, Iterator
@@ -127,7 +128,7 @@ def _as_face(system: System, part: sympy.Expr) -> Face | None:
 
 
 def _unit_faces(system: System) -> Iterator[Face]:
-    """Faces that need not be written anywhere: frequencies that sum to 1, or to a parameter, and traits at 1 or -1."""
+    """Unwritten faces: frequencies that sum to 1 or to a parameter, and traits at 1 or -1."""
     one = sympy.S.One
     members = [state for state, flag in zip(system.states, system.populations, strict=True) if flag]
     for state in system.states:
@@ -186,8 +187,8 @@ def _multiple_of(system: System, face: Face) -> Callable[[sympy.Expr], sympy.Exp
 def with_distance(system: System, face: Face, distance: sympy.Symbol, side: sympy.Symbol) -> System:
     """The system with one more state and one more parameter, such that the gap is `side` times `distance`.
 
-    `side` is 1 or -1. The new equations conserve the difference between the two exactly, also where it is not 0,
-    or its rounding error could grow as the distance does.
+    `side` is 1 or -1. The new equations conserve the difference between the two exactly, also where it is not
+    0, or its rounding error could grow as the distance does.
     """
     gap, factor = side * distance, _multiple_of(system, face)
     shorten = rewriter(lambda part: None if (ratio := factor(part)) is None else ratio * gap)

@@ -20,8 +20,8 @@ def inferred_populations(
 ) -> tuple[bool, ...]:
     """The largest set of states that stay non-negative together, whatever the signs of the others.
 
-    Beside signed states that is not enough: one of them must also be a state that can be lost. Otherwise any state
-    with a constant source, such as Roessler's z, would count.
+    Beside signed states that is not enough: one of them must also be a state that can be lost. Otherwise any
+    state with a constant source, such as Roessler's z, would count.
     """
     values = {symbol: value or 1e-3 for symbol, value in zip(system.parameters, parameters, strict=True)}
     members = [state for k, state in enumerate(system.states) if initial[k] >= 0]

@@ -1,6 +1,7 @@
 """Thresholds in the state at which the rates jump, and sliding along them by Filippov's rule.
 
-The rates are rewritten so that each side's are smooth right across the threshold. The kernel changes the side.
+The rates are rewritten so that each side's are smooth right across the threshold. The kernel changes the
+side.
 """
 
 from collections.abc import Callable, Sequence

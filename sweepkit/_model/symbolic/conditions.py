@@ -85,7 +85,7 @@ def _applied(expression: Any, operands: list[Any]) -> Any:
 
 
 def rewriter(replacement: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """A function that rebuilds expressions, outermost parts first. `replacement` gives None to look inside."""
+    """A function that rebuilds expressions from the outside in. `replacement` gives None to look inside."""
 
     @cache
     def rewrite(expression: Any) -> Any:

@@ -25,7 +25,8 @@ def parameter_symbol(index: int) -> sympy.Symbol:
 class Switch:
     """A threshold in the state at which the rates jump. They are written in terms of `side`.
 
-    `side` is 0 where `level` is negative, 1 where it is not, and SLIDING while the run keeps to the threshold.
+    `side` is 0 where `level` is negative, 1 where it is not, and SLIDING while the run keeps to the
+    threshold.
     """
 
     side: sympy.Symbol
@@ -59,6 +60,7 @@ class System:
     totals: tuple[sympy.Expr, ...] = ()  # each stays 0, unless a population is held at 0 against its rate
     constraints: tuple[sympy.Expr, ...] = ()  # each stays 0 whatever happens
     distances: tuple[sympy.Symbol, ...] = ()  # the states that are distances from a face
+    angles: int = 0  # each is two states and a constraint
     switches: tuple[Switch, ...] = ()
     jumps: bool = False  # the rates jump at some value of the state that is no switch
     smooth: bool = True  # they have no such jumps, and no kinks

@@ -14,6 +14,7 @@ class Attempt(Struct):
     slack: float  # a return counts within this time of the period
     elapsed: float  # in this pass
     steps: int  # in this pass
+    skips: int  # over slow drift, in the whole run
     passes: int
     doublings: int
     moved: float  # by all of Newton's corrections together

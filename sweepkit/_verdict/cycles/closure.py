@@ -50,7 +50,7 @@ def start_closing(run: Run, attempt: Attempt) -> None:
 @compiled
 def correct(run: Run, attempt: Attempt, returned: ReturnMap, correction: Vector) -> int:
     """Find the next start and period, and whether Newton's method has converged, is converging or is lost."""
-    noise = _noise(run, attempt, returned)
+    noise = noise_of(run, attempt, returned)
     closed = max(attempt.first_miss, returned.miss) < _CLOSED + noise and attempt.moved < _CONVERGED
     attempt.period = attempt.elapsed + returned.delay
     # Newton's method is no use to a neutral cycle, whose neighbours are just as good, nor where the tangents
@@ -97,7 +97,7 @@ def _conserves_a_total(run: Run, attempt: Attempt, returned: ReturnMap) -> bool:
 
 @compiled
 def _judge_correction(run: Run, attempt: Attempt, returned: ReturnMap, size: float) -> int:
-    noise = _noise(run, attempt, returned)
+    noise = noise_of(run, attempt, returned)
     _note_multipliers(run, attempt, returned, size)
     # Beside a homoclinic loop the period hangs on the last digits, and may be the tolerance's own making.
     sensitivity = norm(returned.lag, returned.count) / attempt.period
@@ -171,7 +171,7 @@ def has_collapsed(run: Run, returned: ReturnMap) -> bool:
 
 
 @compiled
-def _noise(run: Run, attempt: Attempt, returned: ReturnMap) -> float:
+def noise_of(run: Run, attempt: Attempt, returned: ReturnMap) -> float:
     """The miss that the integrator's own error can cause."""
     noise = 0.0
     for a in range(returned.count):

@@ -25,16 +25,17 @@ _PERIODS_TO_AVERAGE = 4
 class Cycles(Struct):
     recurrence: Recurrence
     attempt: Attempt
+    spent_before: int  # steps, when the windows last began
 
 
 @compiled
 def _begin(run: Run, cycles: Cycles) -> None:
-    run.hints.may_close = False
+    run.hints.may_close, cycles.attempt.skips = False, 0
 
 
 @compiled
 def _restart(run: Run, cycles: Cycles) -> None:
-    cycles.recurrence.searching = False
+    cycles.recurrence.searching, cycles.spent_before = False, run.spent
     for i in range(run.equations.states):
         run.section.normal[i] = 0.0
 
@@ -48,7 +49,8 @@ def _after_burst(run: Run, cycles: Cycles) -> None:
 @compiled
 def _after_window(run: Run, cycles: Cycles) -> None:
     search = cycles.recurrence
-    unpromising = run.hints.window_growth > _EXPANDING or run.spent > 2 * run.windows.steps + _FREE_ATTEMPTS
+    dear = run.spent - cycles.spent_before > 2 * run.windows.steps + _FREE_ATTEMPTS
+    unpromising = dear or run.hints.window_growth > _EXPANDING
     returned = search.searching and search.distance < NEAR_RETURN and is_sustained(run)
     if returned and (is_repeating(search) or not unpromising):
         start_shooting(run, cycles.attempt, search)

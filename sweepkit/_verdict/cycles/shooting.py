@@ -27,11 +27,12 @@ from sweepkit._verdict.cycles.closure import (
     may_close,
     start_closing,
 )
+from sweepkit._verdict.cycles.drift import find_skip
 from sweepkit._verdict.cycles.figures import report_cycle, sum_frozen_rate
 from sweepkit._verdict.cycles.floquet import ReturnMap, linearise_return, new_return_map
 from sweepkit._verdict.cycles.losses import check_lost, drop_slow_species
 from sweepkit._verdict.cycles.recurrence import Recurrence, flow_direction, is_repeating, set_plane, stretch
-from sweepkit._verdict.rule import release_control, take_control
+from sweepkit._verdict.rule import note_move, release_control, take_control
 from sweepkit._verdict.run import Run
 
 _MOST_DOUBLINGS = 4
@@ -156,6 +157,13 @@ def _end_pass(run: Run, attempt: Attempt) -> int:
         run.hints.may_close = may_close(returned) or (run.hints.may_close and attempt.doublings > 0)
     attempt.passes += 1
     progress = correct(run, attempt, returned, correction)
+    first = attempt.passes == 1 and not (attempt.divisor or attempt.doublings)
+    if progress == FAILED and first and find_skip(run, attempt, returned, correction):
+        run.place = attempt.checkpoint
+        _move_start(run, attempt, returned, correction)
+        attempt.checkpoint, attempt.skips = run.place, attempt.skips + 1
+        note_move(run)
+        return FAILED
     if progress == FAILED:
         return _try_next_divisor(run, attempt) if attempt.divisor else _try_double(run, attempt, returned)
     exclusion = FOUND if attempt.divisor else check_lost(run, attempt)

@@ -18,12 +18,13 @@ class Batches(Struct):
     count: int  # that are full
     length: float  # of each, in oscillations
     growth: Annotated[Any, array(float, BATCHES)]  # of the tangent, in e-folds
+    level: Annotated[Any, array(float, BATCHES)]  # the integral over time of its logarithm
     extent: Annotated[Any, array(Extent, BATCHES)]
 
 
 @compiled
 def open_batch(run: Run, batches: Batches) -> None:
-    batches.growth[batches.count] = 0.0
+    batches.growth[batches.count] = batches.level[batches.count] = 0.0
     open_extent(run, batches.extent[batches.count])
 
 
@@ -40,6 +41,7 @@ def merge_batches(run: Run, batches: Batches) -> None:
     for k in range(batches.count):
         first, second, merged = batches.extent[2 * k], batches.extent[2 * k + 1], batches.extent[k]
         batches.growth[k] = batches.growth[2 * k] + batches.growth[2 * k + 1]
+        batches.level[k] = batches.level[2 * k] + batches.level[2 * k + 1]
         merged.duration = first.duration + second.duration
         for i in range(run.equations.states):
             merged.low[i], merged.high[i] = (
@@ -85,3 +87,12 @@ def trend_of(batches: Batches, i: int, of_troughs: bool) -> tuple[float, float]:
         change = value - previous if k > FIRST else 0.0
         total, squares, previous = total + change, squares + change * change, value
     return trend, math.sqrt(max(squares - total * total / (USED - 1), 0.0) / (USED - 2))
+
+
+@compiled
+def mean_level(batches: Batches, start: int, stop: int) -> float:
+    """Of the tangent's logarithm. Its value at one moment depends on the phase by several e-folds."""
+    total = 0.0
+    for k in range(start, stop):
+        total += batches.level[k]
+    return total / duration_of(batches, start, stop)

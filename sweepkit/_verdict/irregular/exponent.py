@@ -19,6 +19,7 @@ from sweepkit._verdict.irregular.batches import (
     bounds_of,
     duration_of,
     growth_rate,
+    mean_level,
     merge_batches,
     open_batch,
     restart_batches,
@@ -66,15 +67,16 @@ _OSCILLATIONS_BEFORE_TANGENT = 50  # most cycles close before this, and never pa
 
 class Exponent(Struct):
     measuring: bool
-    total_growth: float
+    total_growth: float  # over the full batches
+    level: float  # and up to now
     probed: Indices
     batches: Batches
 
 
 @compiled
 def _begin(run: Run, exponent: Exponent) -> None:
-    exponent.measuring, exponent.total_growth = False, 0.0
-    run.hints.obstacle = Reason.STILL_SETTLING.value
+    exponent.measuring, exponent.total_growth, exponent.level = False, 0.0, 0.0
+    run.hints.obstacle, run.hints.overtime = Reason.STILL_SETTLING.value, False
     for i in range(run.equations.states):
         run.hints.invaders[i] = False
 
@@ -82,12 +84,17 @@ def _begin(run: Run, exponent: Exponent) -> None:
 @compiled
 def _restart(run: Run, exponent: Exponent) -> None:
     run.hints.window_growth = 0.0
+    if exponent.measuring:
+        restart_batches(run, exponent.batches)
 
 
 @compiled
 def _after_burst(run: Run, exponent: Exponent) -> None:
     if exponent.measuring and _measure(run, exponent) and reach_strobe(run):
         _judge(run, exponent)
+    # A slow forcing takes so many steps a period that the budget could end before any torus is long enough.
+    too_short = exponent.measuring and exponent.batches.length <= 2.0 * _TORUS_LENGTH * run.job.batch_length
+    run.hints.overtime = too_short and run.forcing > 0.0
 
 
 @compiled
@@ -131,6 +138,8 @@ def _measure(run: Run, exponent: Exponent) -> bool:
     growth = _normalise(run)
     exponent.batches.growth[exponent.batches.count] += growth
     run.hints.window_growth += growth
+    exponent.level += growth
+    exponent.batches.level[exponent.batches.count] += exponent.level * run.advanced
     include(run, extent)
     if oscillations_in(run, extent) >= exponent.batches.length:
         close_extent(run, extent)
@@ -171,7 +180,8 @@ def _judge(run: Run, exponent: Exponent) -> None:
     still_growing = growth_rate(exponent.batches, BATCHES - FIRST, BATCHES) > _STILL_GROWING * rate
     chaotic = rate > max(_STANDARD_ERRORS * error, _LEAST_GROWTH / duration) and still_growing
     long_enough = exponent.batches.length >= _TORUS_LENGTH * run.job.batch_length
-    planar = dimensions <= 2 and run.forcing == 0.0  # no chaos and no torus fits in a plane
+    # No chaos and no torus fits in a plane or on a cylinder.
+    planar = dimensions <= 2 and run.forcing == 0.0 and run.equations.angles < 2
     noise = planar or min(run.windows.amplitude, _widest_range(run, exponent, lost)) < _LEAST_RANGE
     if drifting or noise or not (chaotic or (long_enough and _is_torus(run, exponent, lost))):
         merge_batches(run, exponent.batches)
@@ -307,13 +317,8 @@ def _invasion_rate(run: Run, exponent: Exponent, i: int) -> float:
 def _is_torus(run: Run, exponent: Exponent, lost: Flags) -> bool:
     """The tangent grows no faster than shear allows, the range is steady, and no cycle nearly closes."""
     quarter = USED // 4
-    level = rise = 0.0
-    for k in range(FIRST, BATCHES):
-        level += exponent.batches.growth[k]
-        if k >= BATCHES - quarter:
-            rise += level / quarter
-        elif MIDDLE - quarter <= k < MIDDLE:
-            rise -= level / quarter
+    rise = mean_level(exponent.batches, BATCHES - quarter, BATCHES)
+    rise -= mean_level(exponent.batches, MIDDLE - quarter, MIDDLE)
     for i in range(run.equations.states):
         if not lost[i]:
             early_low, early_high = bounds_of(exponent.batches, i, FIRST, MIDDLE)

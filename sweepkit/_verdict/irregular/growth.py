@@ -56,7 +56,7 @@ def _note_growth(run: Run, growth: Growth) -> None:
 
 @compiled
 def _is_unfelt(run: Run, largest: float) -> bool:
-    """Whether the largest state is a trait, and every rate stays as it is however much further the traits run."""
+    """Whether the largest state is a trait, and no rate changes however much further the traits run."""
     n, y, here, there, jacobian = run.equations.states, new_vector(), new_vector(), new_vector(), new_matrix()
     leading = False
     for i in range(n):

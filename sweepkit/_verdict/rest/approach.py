@@ -1,4 +1,4 @@
-"""How a run nears an equilibrium: how fast, within its constraints, and whether a threshold lies in the way."""
+"""How a run nears an equilibrium: how fast, and whether a threshold lies in the way."""
 
 import math
 

@@ -156,6 +156,8 @@ def _choose_face(run: Run, face: Face, missing: Missing, negligible: float) -> b
         leaving[i] = run.equations.population[i] and step < -_NEAR and face.rates[i] < 0.0
         # A dormant population is at rest only if its rate is nil, whatever Newton makes of a line.
         drifts = run.place.leader[i] >= 0 and abs(face.rates[i]) * run.age > _STILL * y[i]
+        if run.equations.powers and abs(face.rates[i]) < _NEAR * -face.jacobian[i, i] * y[i]:
+            drifts &= -face.jacobian[i, i] * run.age < 1.0  # a real power holds it, however deep
         if not leaving[i] and (drifts or not abs(step) <= _NEAR):
             return False
     face.count = 0

@@ -1,14 +1,14 @@
 """A rare species whose invasion rate is exactly 0, as on a transcritical point that a round grid has hit.
 
-Its growth is then of second order, and so far down it is lost in rounding: the run would seem to rest. The species is
-lifted along its slow manifold to where its growth shows, and the run goes on from there.
+Its growth is then of second order, and so far down it is lost in rounding: the run would seem to rest. The
+species is lifted along its slow manifold to where its growth shows, and the run goes on from there.
 """
 
 import math
 
 from sweepkit._kernel.dormancy import has_left_trough, wake
-from sweepkit._kernel.rates import is_absent, position, unit, value_at
-from sweepkit._native.arrays import Flags, new_flags
+from sweepkit._kernel.rates import is_absent, linearise, position, unit, value_at
+from sweepkit._native.arrays import Flags, Vector, new_flags, new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import new_eigenvalues
 from sweepkit._native.memory import Struct
@@ -23,11 +23,11 @@ from sweepkit._verdict.rule import note_move
 from sweepkit._verdict.run import Extent, Run
 from sweepkit._verdict.windows import close_extent, include, open_extent
 
-_RARE = 1e-6  # of its size; a commoner species can be integrated as it is
+_RARE = 1e-6  # of its common density; a commoner species can be integrated as it is
 _STALLED = 1e-5  # its growth rate at most, on the start's time scale
 _SETTLED = 1e-5  # how near the others must be to their equilibrium
 _ZERO = 1e-11  # an invasion rate below this share of the fastest eigenvalue
-_LOWEST_RUNG, _HIGHEST_RUNG, _STRIDE = 1e-11, 1e-2, 3.0  # of its size
+_LOWEST_RUNG, _HIGHEST_RUNG, _STRIDE = 1e-11, 1e-2, 3.0  # of its common density
 _RUNG_REACH = 0.4
 _VISIBLE = 1e3  # times the noise in a growth rate
 _BRISK = 1e-3  # of the others' slowest rate; from here on regrowth takes few steps
@@ -50,14 +50,11 @@ def follow_lifted(run: Run, lifts: Lifts) -> None:
 @compiled
 def lift_stalled(run: Run, lifts: Lifts) -> bool:
     """True if a species was stalled, and the run has been moved or judged."""
-    stalled, any_stalled = new_flags(), False
-    for i in range(run.equations.states):
-        stalled[i] = _is_rare(run, i) and abs(run.rate[i]) * run.time_scale < _STALLED * run.place.y[i]
-        any_stalled |= stalled[i]
-    if not any_stalled:
+    stalled, common = new_flags(), new_vector()
+    if not _find_stalled(run, stalled, common):
         return False
     face, missing, approach, rung = new_face(), new_missing(), new_approach(), new_face()
-    if not _rest_without_the_rare(run, face, missing):
+    if not _rest_without_the_rare(run, common, face, missing):
         return False
     measure_approach(run, face, new_eigenvalues(), approach)
     if not approach.decay > _ZERO * approach.fastest:
@@ -68,7 +65,7 @@ def lift_stalled(run: Run, lifts: Lifts) -> bool:
             return False
     for i in range(run.equations.states):
         if stalled[i] and leads_group(missing, i) and missing.invasion[i] >= -_ZERO * approach.fastest:
-            growth, order = _climb(run, face, missing, i, _BRISK * approach.slowest, rung)
+            growth, order = _climb(run, face, missing, i, common[i], _BRISK * approach.slowest, rung)
             if growth != 0.0 and math.log(rung.x[i] / _STRIDE) > position(run, i):
                 _lift(run, lifts, face, missing, rung, i, growth, order)
                 return True
@@ -76,15 +73,33 @@ def lift_stalled(run: Run, lifts: Lifts) -> bool:
 
 
 @compiled
-def _is_rare(run: Run, i: int) -> bool:
-    return run.equations.population[i] and (run.place.y[i] < _RARE * run.size[i] or run.place.y[i] == 0.0)
+def _find_stalled(run: Run, stalled: Flags, common: Vector) -> bool:
+    """A species is `common` at its own size or, if that is more, where the other states would feel it."""
+    n, y, any_still, any_stalled = run.equations.states, run.place.y, False, False
+    for i in range(n):
+        stalled[i] = run.equations.population[i] and abs(run.rate[i]) * run.time_scale < _STALLED * y[i]
+        any_still |= stalled[i]
+    if not any_still:
+        return False
+    rates, jacobian = new_vector(), new_matrix()
+    linearise(run, y, rates, jacobian)
+    for i in range(n):
+        effect = 0.0
+        for j in range(n):
+            if j != i and not is_absent(run, j):
+                effect = max(effect, abs(jacobian[j, i]) * run.time_scale / unit(run, j))
+        felt = effect > 0.0 and abs(jacobian[i, i]) * run.time_scale < _STALLED
+        common[i] = max(run.size[i], 1.0 / effect) if felt else run.size[i]
+        stalled[i] &= y[i] < _RARE * common[i]
+        any_stalled |= stalled[i]
+    return any_stalled
 
 
 @compiled
-def _rest_without_the_rare(run: Run, face: Face, missing: Missing) -> bool:
+def _rest_without_the_rare(run: Run, common: Vector, face: Face, missing: Missing) -> bool:
     face.count = missing.count = 0
     for i in range(run.equations.states):
-        missing.flags[i] = _is_rare(run, i)
+        missing.flags[i] = run.equations.population[i] and run.place.y[i] <= _RARE * common[i]
         face.x[i], face.unit[i] = 0.0 if missing.flags[i] else run.place.y[i], unit(run, i)
         if missing.flags[i]:
             missing.index[missing.count] = i
@@ -96,19 +111,21 @@ def _rest_without_the_rare(run: Run, face: Face, missing: Missing) -> bool:
 
 
 @compiled
-def _climb(run: Run, face: Face, missing: Missing, i: int, brisk: float, rung: Face) -> tuple[float, float]:
-    """Leave `rung` where species i is to go on from. Returns its growth there, or 0, and that growth's order."""
+def _climb(
+    run: Run, face: Face, missing: Missing, i: int, common: float, brisk: float, rung: Face
+) -> tuple[float, float]:
+    """Leave `rung` where species i is to go on from. Returns its growth there, or 0, and its order."""
     members, n = new_flags(), run.equations.states
     rung.count = 0
     for j in range(n):
         members[j] = missing.flags[j] and in_group(missing, i, j) and run.place.y[j] > 0.0
-        rung.x[j] = run.place.y[j] / run.place.y[i] * _LOWEST_RUNG * run.size[i] if members[j] else face.x[j]
+        rung.x[j] = run.place.y[j] / run.place.y[i] * _LOWEST_RUNG * common if members[j] else face.x[j]
         rung.unit[j] = rung.x[j] if members[j] else face.unit[j]
         if j != i and (members[j] or not missing.flags[j]):
             rung.index[rung.count] = j
             rung.count += 1
     last = order = 0.0
-    while rung.x[i] < _HIGHEST_RUNG * run.size[i] and relax(run, rung, _RUNG_REACH):
+    while rung.x[i] < _HIGHEST_RUNG * common and relax(run, rung, _RUNG_REACH):
         growth, noise = rate_at_rest(rung, i) / rung.x[i], growth_noise(rung, i)
         if noise == 0.0:  # nothing cancels, so the integrator follows it at any depth
             return 0.0, 0.0
@@ -167,7 +184,8 @@ def _is_alone(run: Run, missing: Missing, i: int) -> bool:
 def _report_cycle(run: Run, lifts: Lifts, face: Face, wait: float) -> None:
     """The run has come back to the same trough. There is one way out of it, so the orbit is closed.
 
-    Nearly all of the period is the wait, which follows from the power law, and so the averages are the equilibrium's.
+    Nearly all of the period is the wait, which follows from the power law, and so the averages are the
+    equilibrium's.
     """
     close_extent(run, lifts.since)
     report(run, Regime.PERIODIC.value, 0.0, 0.0)

@@ -19,7 +19,7 @@ _LEAKED = 1e-3  # of a total. A species that is reported lost from a cycle may s
 def withdraw_inconsistent(
     model: System, parameters: np.ndarray, initial: np.ndarray, results: Results, settings: Settings
 ) -> None:
-    """Make a run undecided if it has crossed a face or changed a total, or if the kernel's own check failed."""
+    """Make a run undecided if it has crossed a face, changed a total, or failed the kernel's check."""
     broken = results["reason"] == Reason.INCONSISTENT
     faces, totals = invariant_faces(model), linear_totals(model)
     if (faces or totals) and settings.extinction_threshold is None:

@@ -69,7 +69,7 @@ def name_equilibria(populations: tuple[bool, ...], results: Results) -> None:
 
 
 def _meet_faces(chart: Chart, values: dict, found: Results) -> None:
-    """Put `final` exactly on a face that the run ends on, and visibly off any other, so that it restarts alike."""
+    """Put `final` exactly on a face that the run ends on, and clear of any other, to restart alike."""
     states = chart.system.states
     for face, (distance, side) in chart.faces.items():
         value = evaluator(values)

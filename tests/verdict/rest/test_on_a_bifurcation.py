@@ -32,7 +32,7 @@ def test_the_threshold_paints_no_stripe():
 
 def test_the_period_of_a_cycle_that_waits_at_the_threshold():
     """With m = n - 1 and log p nothing cancels, and SciPy can sit out the wait."""
-    a = 22
+    a = 40
 
     def rates(_, y):
         m, p = y[0], math.exp(y[1])

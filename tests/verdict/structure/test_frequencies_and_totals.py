@@ -100,9 +100,8 @@ def test_chaos_within_a_total_has_the_same_spectrum():
     closed = {s: f"({rate})*(w + x + y + z)/20" for s, rate in closed.items()}
     found = judge(closed, [*HASTINGS_START, 20 - sum(HASTINGS_START)], True, settings={"spectrum": True})
     assert found.regime == "chaotic"
-    assert found.lyapunov_spectrum == pytest.approx(
-        [0.0105, 0, -0.58, math.nan], rel=0.2, abs=2e-3, nan_ok=True
-    )
+    plain = judge(HASTINGS, HASTINGS_START, settings={"spectrum": True}).lyapunov_spectrum
+    assert found.lyapunov_spectrum == pytest.approx([*plain, math.nan], rel=0.1, abs=1e-3, nan_ok=True)
 
 
 def test_a_total_is_not_held_against_a_harvest_that_has_run_dry():

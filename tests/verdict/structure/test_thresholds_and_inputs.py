@@ -40,7 +40,7 @@ def test_a_sliding_equilibrium_has_the_eigenvalue_of_the_sliding_flow():
 
 
 def test_tangents_see_a_crossing():
-    """A clock's escapement. Each half turn maps the speed by v -> q v + kick, so the multiplier is q squared."""
+    """An escapement. Each half turn maps the speed by v -> q v + kick, so the multiplier is q squared."""
     verdict = judge({"x": "v", "v": "-x - 0.2*v + sign(v)"}, [0.3, 0], settings={"spectrum": True})
     assert verdict.period == pytest.approx(2 * math.pi / math.sqrt(0.99))
     assert verdict.lyapunov_spectrum == pytest.approx([0, -0.1], abs=1e-4)
@@ -134,3 +134,8 @@ def test_a_population_comes_back_from_a_lockdown_of_any_depth():
 def test_an_input_that_never_ends_is_refused(term):
     with pytest.raises(sk.SweepkitError, match="no attractor"):
         judge({"x": f"{term} - x"}, [1], r=0.1 if "exp" in term else -0.1)
+
+
+def test_a_side_on_which_nothing_moves():
+    assert judge({"n": "where(n < 1e-9, 0, n)*(1 - n)"}, [0.5]).final == {"n": pytest.approx(1)}
+    assert judge({"n": "(n < 2)*(1 + n)"}, [0.5]).final == {"n": pytest.approx(2)}
