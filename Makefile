@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: map test lint
+.PHONY: map test check lint
 
 map: .venv/installed
 	$(BIN)/sweepkit sweep food_chain w1=0:8:256 w9=0:40:256 -o fear.zarr --plot fear.png
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -n 2
+
+check: .venv/installed
+	$(BIN)/python -m experiments.checking
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -57,7 +57,8 @@ def _follow(
     )
     if claim["regime"] == "divergent" and blew_up:
         return AGREES, ""
-    return SLOW if len(misses) < 4 or misses[-1] < 0.99 * misses[-2] else DISAGREES, seen
+    closing = misses[-1] < 0.99 * min(misses[:-1])
+    return SLOW if closing or len(misses) < 5 else DISAGREES, seen
 
 
 @np.errstate(all="ignore")

@@ -17,7 +17,10 @@ from sweepkit._verdict.cycles.floquet import ReturnMap
 from sweepkit._verdict.run import Run
 
 _OSCILLATIONS = 100  # a run that has made fewer will soon get there by itself
-_MOST_SKIPS = 300  # so that a run that drifts round a torus is left to be measured
+_MOST_SKIPS = 400
+# A run that drifts round a torus gets nowhere. So this many skips must change the amplitude by this share.
+_TRIAL_SKIPS, _PROGRESS = 16, 0.1
+_MOST_CROSSINGS = 2  # of the section in one turn; a longer return is a torus's near miss
 _FEWEST_PASSES = 4.0  # that are worth skipping
 _SHORT_OF = 0.3  # the share of the way to where the drift would vanish, if it were linear
 _SLAVED = 0.7  # every other multiplier must be smaller, so that its direction keeps up
@@ -30,7 +33,8 @@ _GONE = math.log(1e-8)  # of its size; a fading species must be below this, sinc
 def find_skip(run: Run, attempt: Attempt, returned: ReturnMap, move: Vector) -> bool:
     """After an attempt's first pass: whether to skip ahead, and the move that does it."""
     young = run.windows.oscillations < _OSCILLATIONS
-    if young or run.forcing > 0.0 or run.equations.jumps or attempt.skips >= _MOST_SKIPS:
+    futile = attempt.skips >= _MOST_SKIPS or attempt.crossings > _MOST_CROSSINGS
+    if young or futile or run.forcing > 0.0 or run.equations.jumps:
         return False
     multipliers = returned.multipliers
     for k in range(1, returned.count):
@@ -46,6 +50,15 @@ def find_skip(run: Run, attempt: Attempt, returned: ReturnMap, move: Vector) -> 
         passes /= max(_excess(run, attempt, returned, move), 1.0)
     _step(returned, passes, move)
     return passes > _FEWEST_PASSES and _CERTAIN * error < norm(move, returned.count) / passes < math.inf
+
+
+@compiled
+def count_skip(run: Run, attempt: Attempt) -> None:
+    if attempt.skips % _TRIAL_SKIPS == 0:
+        if attempt.skips and abs(math.log(run.windows.amplitude / attempt.skipped_from)) < _PROGRESS:
+            attempt.skips = _MOST_SKIPS
+        attempt.skipped_from = run.windows.amplitude
+    attempt.skips += 1
 
 
 @compiled

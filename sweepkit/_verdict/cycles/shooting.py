@@ -27,7 +27,7 @@ from sweepkit._verdict.cycles.closure import (
     may_close,
     start_closing,
 )
-from sweepkit._verdict.cycles.drift import find_skip
+from sweepkit._verdict.cycles.drift import count_skip, find_skip
 from sweepkit._verdict.cycles.figures import report_cycle, sum_frozen_rate
 from sweepkit._verdict.cycles.floquet import ReturnMap, linearise_return, new_return_map
 from sweepkit._verdict.cycles.losses import check_lost, drop_slow_species
@@ -51,6 +51,7 @@ def start_shooting(run: Run, attempt: Attempt, search: Recurrence) -> None:
     attempt.checkpoint = run.place
     attempt.doublings, attempt.repeating, run.hints.may_close = 0, is_repeating(search), True
     attempt.slack = _SLACK * search.period / search.crossings_in_period
+    attempt.crossings = search.crossings_in_period
     take_control(run)
     ask_tolerance(run, max(_TIGHTER * run.job.tolerance, _TIGHTEST))
     ask_steps(run, 0.5 * run.longest_step, False)
@@ -161,7 +162,8 @@ def _end_pass(run: Run, attempt: Attempt) -> int:
     if progress == FAILED and first and find_skip(run, attempt, returned, correction):
         run.place = attempt.checkpoint
         _move_start(run, attempt, returned, correction)
-        attempt.checkpoint, attempt.skips = run.place, attempt.skips + 1
+        attempt.checkpoint = run.place
+        count_skip(run, attempt)
         note_move(run)
         return FAILED
     if progress == FAILED:

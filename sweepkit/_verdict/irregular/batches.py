@@ -90,9 +90,16 @@ def trend_of(batches: Batches, i: int, of_troughs: bool) -> tuple[float, float]:
 
 
 @compiled
-def mean_level(batches: Batches, start: int, stop: int) -> float:
-    """Of the tangent's logarithm. Its value at one moment depends on the phase by several e-folds."""
-    total = 0.0
+def mean_level(batches: Batches, start: int, stop: int) -> tuple[float, float]:
+    """Of the tangent's logarithm, whose value at one moment depends on the phase; and the mean's variance.
+
+    The variance comes from second differences, so that steady growth adds nothing to it.
+    """
+    total = squares = last = last_change = 0.0
     for k in range(start, stop):
         total += batches.level[k]
-    return total / duration_of(batches, start, stop)
+        level = batches.level[k] / batches.extent[k].duration
+        squares += (level - last - last_change) ** 2 if k >= start + 2 else 0.0
+        last, last_change = level, level - last
+    count = stop - start
+    return total / duration_of(batches, start, stop), squares / (6.0 * (count - 2) * count)

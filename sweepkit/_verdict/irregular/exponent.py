@@ -62,6 +62,7 @@ _TROUGH_WOBBLES = 2.0  # or in the troughs, which have longer tails
 _ALGEBRAIC = 0.01  # e-folds; a probed species that falls by less has an invasion rate of 0
 _STEADY_RANGE = 0.01  # the change in a torus's range from one half to the other
 _SHEAR = 1.5  # e-folds between the halves; growth in proportion to time gives less than 1
+_RISE_ERRORS = 2.0  # standard errors more, where the tangent's length varies much round the torus
 _OSCILLATIONS_BEFORE_TANGENT = 50  # most cycles close before this, and never pay for it
 
 
@@ -317,8 +318,8 @@ def _invasion_rate(run: Run, exponent: Exponent, i: int) -> float:
 def _is_torus(run: Run, exponent: Exponent, lost: Flags) -> bool:
     """The tangent grows no faster than shear allows, the range is steady, and no cycle nearly closes."""
     quarter = USED // 4
-    rise = mean_level(exponent.batches, BATCHES - quarter, BATCHES)
-    rise -= mean_level(exponent.batches, MIDDLE - quarter, MIDDLE)
+    late, late_variance = mean_level(exponent.batches, BATCHES - quarter, BATCHES)
+    early, early_variance = mean_level(exponent.batches, MIDDLE - quarter, MIDDLE)
     for i in range(run.equations.states):
         if not lost[i]:
             early_low, early_high = bounds_of(exponent.batches, i, FIRST, MIDDLE)
@@ -326,7 +327,8 @@ def _is_torus(run: Run, exponent: Exponent, lost: Flags) -> bool:
             change = abs(late_low - early_low) + abs(late_high - early_high)
             if not change < _STEADY_RANGE * (late_high - late_low) + SMALLEST_CYCLE * position_unit(run, i):
                 return False
-    return abs(rise) < _SHEAR and not run.hints.may_close
+    allowed = _SHEAR + _RISE_ERRORS * math.sqrt(early_variance + late_variance)
+    return abs(late - early) < allowed and not run.hints.may_close
 
 
 RULE = Rule(Exponent, begin=_begin, restart=_restart, after_burst=_after_burst, after_window=_after_window)
