@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: map test lint
 
 map: .venv/installed
-	$(BIN)/sweepkit sweep food_chain w1=0:8:256 w9=0:40:256 -o fear.zarr --plot fear.png
+	$(BIN)/sweepkit atlas food_chain w1=0:8:256 w9=0:40:256 -o atlas.zarr --plot fear.png --boundaries
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -n 2

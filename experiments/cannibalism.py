@@ -21,8 +21,8 @@ def calmed(cycling, fear):
 
 def fear_map(points):
     fear = np.linspace(0, 10, points)
-    rate = sk.sweep(MODEL, {"f": fear, "e": np.linspace(0, 0.3, points)})
-    births = sk.sweep(MODEL, {"f": fear, "a3": np.linspace(0, 0.4, points)})
+    rate = sk.atlas(MODEL, {"f": fear, "e": np.linspace(0, 0.3, points)})
+    births = sk.atlas(MODEL, {"f": fear, "a3": np.linspace(0, 0.4, points)})
     return sk.plot.regime_map(rate, boundaries=True) + sk.plot.regime_map(births)
 
 

@@ -39,10 +39,9 @@ def table_3(points):
 
 
 def fear_map(points):
-    """The regimes, and the two basins at one point where cooperation keeps a predator that cannot invade."""
+    """The attractors, and the two basins at one point where cooperation keeps a predator that cannot invade."""
     axes = {"w1": np.linspace(0, 8, points), "w9": np.linspace(0, 40, points)}
-    # A top predator that is very rare, and one near the density at which cooperation sustains it.
-    ds = sk.sweep(MODEL, axes, initial=starts(MODEL, (0.5, 0.2, 1e-8), (0.5, 0.1, 0.1)))
+    ds = sk.atlas(MODEL, axes)
     case = {"w1": 5, "w9": 20}
     basins = sk.sweep(MODEL, {"y": np.geomspace(0.01, 1, points), "z": np.geomspace(0.001, 1, points)}, case)
     title = f"{caption(case)}, from x = 0.5"

@@ -41,8 +41,8 @@ def diagram(name, low, high, points):
 def fear_map(points):
     points //= 2  # chaos and slow cycles take long to confirm
     fear = np.linspace(0, 1.6, points)
-    calm = sk.sweep(MODEL, {"a1": fear, "a3": np.linspace(0, 2, points)})
-    wild = sk.sweep(CHAOTIC, {"a1": fear, "a3": np.linspace(0, 6, points)})
+    calm = sk.atlas(MODEL, {"a1": fear, "a3": np.linspace(0, 2, points)})
+    wild = sk.atlas(CHAOTIC, {"a1": fear, "a3": np.linspace(0, 6, points)})
     maps = [sk.plot.regime_map(calm, title="set (89)"), sk.plot.regime_map(wild, title="set (90)")]
     return hv.Layout([panel.opts(ylabel="prey's group defence (a3)") for panel in maps])
 

@@ -23,7 +23,7 @@ def two_values(name, first, second):
 def fear_map(points):
     # The scaling absorbs the refuge c, so this takes the dimensional form, and starts below Y, Z = 1/c.
     axes = {"f": np.linspace(0, 40, points), "c": np.linspace(0, 8, points)}
-    ds = sk.sweep("scavenger_dimensional", axes, initial={"Y": 0.1, "Z": 0.1})
+    ds = sk.atlas("scavenger_dimensional", axes, initial={"Y": 0.1, "Z": 0.1})
     return sk.plot.regime_map(ds, boundaries=True) + sk.plot.variable_map(ds, "average", state="X")
 
 

@@ -15,10 +15,8 @@ BOTH_SIDES = starts(SET_2, (0.1, 0.8, 0.5), (0.5, 0.5, 0.2), (0.8, 0.01, 0.5), (
 
 def fear_map(points):
     fears = {"m1": np.linspace(0, 1, points), "m5": np.linspace(0, 1, points)}
-    # A start where one prey is all but absent finds the other's equilibrium wherever that is stable.
-    invasions = starts(SET_2, (0.17, 1e-8, 0.7), (1e-8, 0.2, 0.9))
-    first = sk.plot.regime_map(sk.sweep(SET_1, fears), boundaries=True, title="set 1")
-    return first + sk.plot.regime_map(sk.sweep(SET_2, fears, None, invasions), boundaries=True, title="set 2")
+    first = sk.plot.regime_map(sk.atlas(SET_1, fears), boundaries=True, title="set 1")
+    return first + sk.plot.regime_map(sk.atlas(SET_2, fears), boundaries=True, title="set 2")
 
 
 def figures(points):

@@ -52,9 +52,9 @@ def atlas(
 
     \b
     Examples:
-      sweepkit atlas food_chain w1=0:8:256 w9=0:40:256 -o fear.zarr --plot fear.png --boundaries
+      sweepkit atlas food_chain w1=0:8:256 w9=0:40:256 -o atlas.zarr --plot fear.png --boundaries
       sweepkit atlas food_chain w1=5 w9=20
-      sweepkit atlas two_prey --preset bistable m1=0:1:100 --effort 4 -o fear.zarr
+      sweepkit atlas two_prey --preset bistable m1=0:1:100 --effort 4 -o prey.zarr
     """
     sweep.check_destinations(output, plot)
     design = Design.read(arguments.load(model, preset), assignments)

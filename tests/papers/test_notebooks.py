@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[2]
 
 # What each must print for its prose to be true, and how many figures it shows.
 EXPECTED = {
-    "1_first_map": (["coexistence: an equilibrium", "lost       z", "3.473725"], 4),
+    "1_first_map": (["coexistence: an equilibrium", "lost       z", "2 attractors", "3.473725"], 4),
     "2_your_own_model": (
         ["a * is missing", "unstable focus", "0.818182", "hopf", "persistent: with", "226 parameters"],
         4,
