@@ -52,6 +52,7 @@ def _overview(
       sweepkit models
       sweepkit classify food_chain w1=5
       sweepkit sweep food_chain w1=0:8:256 w9=0:40:256 -o fear.zarr --plot fear.png
+      sweepkit atlas food_chain w1=0:8:256 w9=0:40:256 --plot atlas.png
       sweepkit sweep --help
     """
 
