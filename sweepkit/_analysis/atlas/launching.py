@@ -13,7 +13,7 @@ _TILT = 0.01  # of that step, out of any plane that a symmetric model would neve
 _NEUTRAL = 1e-9  # of the largest eigenvalue
 # Invaders that grow, or are neutral, need not be rare for long. Others must start below any Allee threshold.
 _GROWING, _DECLINING = 1e-2, 1e-6
-_MOST_REMOTE = 16  # equilibria for one anchor; four populations seldom have more
+_MOST_REMOTE, _MOST_INVASIONS = 16, 32  # for one anchor; four populations seldom have more
 
 
 class Starts(NamedTuple):
@@ -37,8 +37,8 @@ def beside(space: Space, roots: Rows, effort: float) -> Starts:
     growth = np.where(absent & (field.orders > 0), reduced, np.nan)
     invadable = np.asarray((growth > 0).any(axis=1))
     wanted = ~invadable | (absent.sum(axis=1) == 1)
-    remote = space.tile.generator(4).permutation(np.flatnonzero(space.tile.is_anchor[cell] & ~wanted))
-    wanted[remote[ranks(cell[remote]) < effort * _MOST_REMOTE]] = True
+    remote = np.flatnonzero(space.tile.is_anchor[cell] & ~wanted)
+    wanted[remote[_some(space, cell[remote], effort * _MOST_REMOTE)]] = True
     cell, y, growth, invadable = (part[wanted] for part in (cell, y, growth, invadable))
     root, steps = _ways_out(space, cell, y)
     settles = invadable | (np.bincount(root, minlength=len(y)) == 0)
@@ -47,18 +47,28 @@ def beside(space: Space, roots: Rows, effort: float) -> Starts:
         [
             Starts(cell[settles], invaded[settles]),
             Starts(cell[root], y[root] + steps),
-            one_invader(space, cell, y, ~(growth <= 0)),
+            one_invader(space, cell, y, effort, ~(growth <= 0)),
         ]
     )
 
 
-def one_invader(space: Space, cell: np.ndarray, y: np.ndarray, able: np.ndarray | bool = True) -> Starts:
+def one_invader(
+    space: Space, cell: np.ndarray, y: np.ndarray, effort: float, able: np.ndarray | bool = True
+) -> Starts:
     """In the anchors, add each absent population alone, which leads to the attractors of a larger face."""
     absent = space.absent(y)
     row, state = np.nonzero(absent & able & (space.tile.is_anchor[cell] & (absent.sum(axis=1) > 1))[:, None])
+    chosen = _some(space, cell[row], effort * _MOST_INVASIONS)
+    row, state = row[chosen], state[chosen]
     starts = y[row]
     starts[np.arange(len(row)), state] = space.invaders(cell[row], RARE)[np.arange(len(row)), state]
     return Starts(cell[row], starts)
+
+
+def _some(space: Space, cell: np.ndarray, most: float) -> np.ndarray:
+    """Up to `most` rows of each cell, at random."""
+    shuffled = space.tile.generator(4).permutation(len(cell))
+    return np.sort(shuffled[ranks(cell[shuffled]) + 1 <= most])
 
 
 def _ways_out(space: Space, cell: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

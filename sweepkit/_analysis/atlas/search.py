@@ -1,7 +1,7 @@
 """The work on one tile, which depends on nothing but the tile and what arrives over its seams."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from sweepkit._analysis.atlas.rows import Rows, flagged, take
 from sweepkit._analysis.atlas.space import Space
 from sweepkit._analysis.atlas.tile import Tile
 from sweepkit._model.symbolic.system import System
-from sweepkit._sweep.planning.atlas import Contents
+from sweepkit._sweep.planning.atlas import IDENTIFYING, Contents
 from sweepkit._sweep.running.tasks import Classify, try_to_store
 from sweepkit._sweep.storage.atlas_store import AtlasStore
 from sweepkit._verdict.regimes import EQUILIBRIA, Reason, Regime
@@ -26,6 +26,7 @@ _SCATTERED_IN_ALL = 1024  # over the whole grid, so that a small one is searched
 _SCATTERED_AN_ANCHOR = 8
 _SCATTERED_A_CELL = (0.5, 128)
 _WITHOUT_EQUILIBRIA = 4  # times as many, where they are all that there is to go on
+_ON_A_FACE = 0.05  # of the budget, for a run that only has to come near enough to be invaded
 _RUNS_A_CALL = 2**15
 
 
@@ -38,7 +39,9 @@ class Search:
 
     def perform(self, system: System, classify: Classify) -> Contents | None:
         space = Space(system, self.tile, self.settings.extinction_threshold)
-        found, on_faces = (Catalogue(space, classify, self.settings, self.columns) for _ in range(2))
+        brief = replace(self.settings, effort=max(_ON_A_FACE * self.settings.effort, 1e-4), spectrum=False)
+        found = Catalogue(space, classify, self.settings, self.columns)
+        on_faces = Catalogue(space, classify, brief, ("regime", "initial", "continuum", *IDENTIFYING))
         roots = equilibria(space, self.settings.effort)
         cells = np.arange(len(self.tile))
         # The model's own start is the first, so that it is the one listed wherever it serves.
@@ -89,19 +92,25 @@ def _launch(found: Catalogue, on_faces: Catalogue, roots: Rows, effort: float) -
     space = found.space
     starts = launching.beside(space, roots, effort)
     while len(starts.cell):
-        known = len(on_faces.rows["cell"])
+        known, unsettled = len(on_faces.rows["cell"]), []
         for first in range(0, len(starts.cell), _RUNS_A_CALL):
-            ended = found.run(*(part[first : first + _RUNS_A_CALL] for part in starts))
-            on_a_face = np.asarray(space.absent(ended["initial"]).any(axis=1))
-            found.add(take(ended, ~on_a_face))
-            ended = take(ended, on_a_face & (ended["regime"] != Regime.DIVERGENT))
+            cell, y = (part[first : first + _RUNS_A_CALL] for part in starts)
+            on_a_face = np.asarray(space.absent(y).any(axis=1))
+            found.start(cell[~on_a_face], y[~on_a_face])
+            ended = on_faces.run(cell[on_a_face], y[on_a_face])
+            # The last point of a run without a verdict is still a good place to invade.
+            slow = take(
+                ended, (ended["regime"] == Regime.UNDECIDED) & (ended["reason"] != Reason.UNSTABLE_REST)
+            )
+            unsettled.append(Starts(slow["cell"], space.invaded(slow["cell"], slow["final"], RARE)))
             at_a_root = same_roots(space, as_roots(space, ended["cell"], ended["final"]), roots)
-            on_faces.add(take(ended, ~(at_a_root & np.isin(ended["regime"], EQUILIBRIA))))
+            at_a_root &= np.isin(ended["regime"], EQUILIBRIA)
+            on_faces.add(take(ended, ~at_a_root & (ended["regime"] != Regime.DIVERGENT)))
         new = take(on_faces.rows, np.arange(known, len(on_faces.rows["cell"])))
         cell, y = new["cell"], restart(new)
-        starts = Starts.joined(
-            [Starts(cell, space.invaded(cell, y, RARE)), launching.one_invader(space, cell, y)]
-        )
+        effort /= 2  # or a large community would be assembled in every possible order
+        further = launching.one_invader(space, cell, y, effort)
+        starts = Starts.joined([Starts(cell, space.invaded(cell, y, RARE)), further, *unsettled])
 
 
 def _scatter(found: Catalogue, effort: float, *, blind: bool) -> None:

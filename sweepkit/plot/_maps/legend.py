@@ -15,6 +15,7 @@ from sweepkit.plot._maps.survivors import SurvivorKeys
 
 MOST_MIXTURES = 12  # named in the legend; the smaller ones share an entry
 _MOST_NAMED = 4  # members of one mixture
+_MOST_SPECIES = 3  # named for one member
 _SHADE = 0.4  # of the way to black, or to white from a dark colour, for a second attractor of one colour
 _NOUNS = {
     Regime.COEXISTENCE: ("coexistence", "coexistence at {} equilibria"),
@@ -98,11 +99,10 @@ def _name(
     regime: Regime, survivors: tuple[str, ...] | None, populations: tuple[str, ...], count: int | str
 ) -> str:
     lost = [name for name in populations if name not in (survivors or ())]
-    who = (
-        f"only {' and '.join(survivors or ())}"
-        if len(lost) >= len(survivors or ())
-        else f"{' and '.join(lost)} lost"
-    )
+    only = len(lost) >= len(survivors or ())
+    listed = (survivors or ()) if only else lost
+    names = " and ".join(listed) if len(listed) <= _MOST_SPECIES else f"{len(listed)} species"
+    who = f"only {names}" if only else f"{names} lost"
     if regime not in _NOUNS:
         name = who if survivors else Outcome(regime).words
         return name if count == 1 else f"{name} at {count} equilibria"

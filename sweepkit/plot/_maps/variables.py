@@ -51,8 +51,8 @@ def variable_map(
     """Draw a numeric variable of a sweep: a map over two inputs, curves over one.
 
     Exponents and invasion rates get a diverging scale centred at 0. Runs without a value are keyed
-    apart from the scale. An atlas gets a slide or a curve for each `attractor_id`. The other keywords are
-    `regime_map`'s.
+    apart from the scale. If attractors coexist in an atlas, each `attractor_id` gets a slide or a curve.
+    The other keywords are `regime_map`'s.
 
     Parameters
     ----------
@@ -92,12 +92,12 @@ def variable_map(
 def _by_attractor(ds: xr.Dataset, values: xr.DataArray) -> xr.Dataset:
     """An atlas's `regime` and `value_` by `attractor_id`, since a slot holds now one, now another."""
     regime = ds.regime
-    if SLOT in regime.dims and SLOT not in values.dims:
-        first = regime.isel({SLOT: 0}, drop=True)
-        return xr.Dataset({"regime": first, "value_": values}, attrs=ds.attrs)
-    values = values.where(regime != EMPTY)
+    values = values.where(regime != EMPTY) if SLOT in values.coords else values
+    if SLOT not in values.dims or ds.sizes[SLOT] == 1:
+        both = xr.Dataset({"regime": regime, "value_": values}, attrs=ds.attrs)
+        return both.isel({SLOT: 0}, drop=True, missing_dims="ignore")
     numbers = [int(one) for one in np.unique(ds.attractor_id) if one != EMPTY]
-    if SLOT in regime.dims and numbers:  # an unfinished atlas has none
+    if numbers:  # an unfinished atlas has none
         here = ds.attractor_id.rename({SLOT: "slot_"}) == xr.DataArray(numbers, {SLOT: numbers})
         regime, values = (part.rename({SLOT: "slot_"}) for part in (regime, values))
         values = values.where(here).sum("slot_", min_count=1)

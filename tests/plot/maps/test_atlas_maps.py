@@ -78,6 +78,8 @@ def test_a_variable_follows_each_attractor_from_slot_to_slot(fear):
     )
     np.testing.assert_array_equal(without_z, expected)
     assert sk.plot.variable_map(fear, "lyapunov").keys() == [0, 1]
+    for single in (fear.isel(attractor=1), fear.isel(attractor=[0])):
+        assert isinstance(sk.plot.variable_map(single, "lyapunov"), hv.Overlay)
     printed = Printed(sk.plot.attractor_count(fear))
     assert [printed.entry_at(*place) for place in PLACES] == ["1 attractor", "2 attractors", "1 attractor"]
 
