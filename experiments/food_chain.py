@@ -39,7 +39,7 @@ def table_3(points):
 
 
 def fear_map(points):
-    """The attractors, and the two basins at one point where cooperation keeps a predator that cannot invade."""
+    """The attractors, and the two basins at a point where cooperation keeps a predator that cannot invade."""
     axes = {"w1": np.linspace(0, 8, points), "w9": np.linspace(0, 40, points)}
     ds = sk.atlas(MODEL, axes)
     case = {"w1": 5, "w9": 20}

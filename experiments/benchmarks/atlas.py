@@ -25,9 +25,7 @@ def main() -> None:
             for call in (sk.sweep, sk.atlas)
         }
         sweep, atlas = medians(contenders, options.repeats).values()
-        print(
-            f"  threads={threads}: sweep {sweep:.2f} s, atlas {atlas:.2f} s, {atlas / sweep:.1f} times as long"
-        )
+        print(f"  threads={threads}: sweep {sweep:.2f} s, atlas {atlas:.2f} s, {atlas / sweep:.1f} x")
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ _NEUTRAL = 1e-4  # e-folds over a whole run; an exponent below this may be a zer
 
 
 def described(rows: Rows, space: Space | None = None) -> Rows:
-    """With the columns by which attractors are compared; exactly, if the `space` that they are in is given."""
+    """With the columns by which attractors are compared; exactly, if their `space` is given."""
     runs, sort = Signatures.of(rows), _SORT[rows["regime"]]
     if space is not None:
         runs = grouping.comparable(space.system, space.tile.p[rows["cell"]], runs)
@@ -104,8 +104,8 @@ class Catalogue:
     def listed(self) -> Rows:
         """The rows, without the neutral equilibria that are only another attractor under a second name.
 
-        One is the centre of a family of cycles. Another lies a rounding error inside a face, in a cell that is
-        exactly on an invasion threshold.
+        One is the centre of a family of cycles. Another lies a rounding error inside a face, in a cell that
+        is exactly on an invasion threshold.
         """
         rows, sort = self.rows, _SORT[self.rows["regime"]]
         neutral = np.flatnonzero((sort == _REST) & (rows["lyapunov"] == 0))

@@ -18,7 +18,7 @@ _STARTS_A_FACE = (6, 96)  # in one anchor
 _ENOUGH_STARTS = 384  # in one anchor; with more faces than this serves, the anchors take turns at them
 _FAR_SHARE, _FAR_DECADES = 0.25, 6  # some starts lie far from the model's own, which may be in other units
 _STEPS_FROM_AFAR, _STEPS_FROM_NEARBY = 40, 12
-_PATIENCE = (8, 2)  # steps that aim out of the orthant before a start is given up, from afar and nearby
+_PATIENCE = (8, 2)  # setbacks, such as steps out of the orthant, that end a start from afar or nearby
 _CONVERGED = 1e-10  # the relative residual; a root is only the start of a run
 _SAME_ROOT = 1e-4  # about the root of that, which is the error beside a fold
 _REACH = 0.05  # a neighbour's root as near as this is the same one
@@ -26,7 +26,9 @@ _CROWD = 3  # from this many roots on one face, a new one may be a point on a li
 _MOST_ROOTS = (32, 729)  # on one face: three for each state in turn, but a sine has no end of them
 _SINGULAR = 1e-7
 _FARTHEST = 1e12  # times the known sizes
-_BATCH = 4096  # rows, which then stay in the processor's cache
+_STRAGGLERS = 0.05  # of the starts from afar; once the nearby steps are spent, so few are not waited for
+_ENTRIES_A_BATCH = 2**18  # of the Jacobians
+_STARTS_A_CALL = 2**17
 
 
 def equilibria(space: Space, effort: float) -> Rows:
@@ -39,7 +41,7 @@ def equilibria(space: Space, effort: float) -> Rows:
     generator = tile.generator(2)
     # The second half start at the sizes that the first have found.
     for far in (True, False):
-        for part in np.array_split(anchors, 1 + len(anchors) * count // (32 * _BATCH)):
+        for part in np.array_split(anchors, 1 + len(anchors) * count // _STARTS_A_CALL):
             cell = np.repeat(part, count)
             present = np.resize(generator.permutation(faces), (len(cell), faces.shape[1]))
             y = space.scattered(cell, generator.random((len(cell), faces.shape[1] + 1)))
@@ -97,8 +99,9 @@ class _Roots:
 
     def seek(self, cell: np.ndarray, y: np.ndarray, *, from_afar: bool) -> None:
         space, y = self._space, y.copy()
-        for first in range(0, len(y), _BATCH):
-            part = slice(first, first + _BATCH)
+        batch = _ENTRIES_A_BATCH // space.field.count**2
+        for first in range(0, len(y), batch):
+            part = slice(first, first + batch)
             y[part] = _solved(space, cell[part], y[part], from_afar)
         kept = space.allows(y)
         cell, y = cell[kept], y[kept]
@@ -125,7 +128,7 @@ class _Roots:
 
 
 def _on_a_smaller_face(space: Space, cell: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Roots that would do as well without their rarest populations, as they do exactly on an invasion threshold."""
+    """Roots that would do as well without their rarest populations, as on an invasion threshold."""
     rare = space.populations & (y > 0) & (y < _SAME_ROOT * space.high[cell]) & (space.field.orders > 0)
     spare = np.asarray(rare.any(axis=1))
     without = np.where(rare, 0.0, y)[spare]
@@ -149,8 +152,9 @@ def _solved(space: Space, cell: np.ndarray, y: np.ndarray, from_afar: bool) -> n
     field, present = space.field, space.free(y)
     roots = np.full_like(y, np.nan)
     y = space.fitted(cell, y)
-    rows, pushed_out = np.arange(len(y)), np.zeros(len(y), int)
-    for _ in range(_STEPS_FROM_AFAR if from_afar else _STEPS_FROM_NEARBY):
+    rows, setbacks = np.arange(len(y)), np.zeros(len(y), int)
+    before = np.full(len(y), np.inf)
+    for steps in range(_STEPS_FROM_AFAR if from_afar else _STEPS_FROM_NEARBY):
         at = newton.linearise(field, y, space.tile.p[cell], present)
         error, matrix, target = at.error, newton.per_capita(field, y, at), -at.residual
         if space.weights.shape[1]:
@@ -162,16 +166,19 @@ def _solved(space: Space, cell: np.ndarray, y: np.ndarray, from_afar: bool) -> n
         response = np.einsum("rij,rj->ri", abs(at.jacobian[done]), abs(space.units(cell[done], y[done])))
         done = done[(abs(at.residual[done]) <= _SAME_ROOT * response).all(axis=1)]
         roots[rows[done]] = y[done]
-        going = np.flatnonzero((error > _CONVERGED) & (pushed_out < _PATIENCE[not from_afar]))
-        if not len(going):
+        # Beyond a fold there is no root nearby, and the error wanders.
+        setbacks += (error > before[rows]) & (not from_afar)
+        before[rows] = error
+        going = np.flatnonzero((error > _CONVERGED) & (setbacks < _PATIENCE[not from_afar]))
+        if len(going) <= _STRAGGLERS * len(roots) * (steps >= _STEPS_FROM_NEARBY):
             break
-        rows, cell, y, present, pushed_out = (part[going] for part in (rows, cell, y, present, pushed_out))
+        rows, cell, y, present, setbacks = (part[going] for part in (rows, cell, y, present, setbacks))
         high = space.high[cell]
         step = newton.solve(matrix[going], target[going], present, space.units(cell, y))
         with np.errstate(all="ignore"):
             relative = np.where(present & field.populations, step / y, 0.0)
             y = np.where(field.populations, y * np.clip(1 + relative, 0.1, 1e3), y + step)
-            pushed_out += (relative < -1).any(axis=1)
+            setbacks += (relative < -1).any(axis=1)
             # A root at exactly 0 has no terms to be relative to, so it has to be reached.
             y[~field.populations & (abs(y) < 1e-14 * high)] = 0.0
             y[abs(y) > _FARTHEST * high] = np.nan

@@ -16,7 +16,7 @@ from sweepkit.plot._drawing.palette import INK
 
 MOST_COLOURS = 1 + len(HATCHES)
 _CORNERS = 5  # of a closed rectangle
-_PIXELS_APART = 12
+_PATTERN_PIXELS = 20  # Bokeh draws two stripes in each
 
 
 def stripes(
@@ -55,14 +55,14 @@ def striped_swatch(frame: Frame, label: str, colours: Sequence[str]) -> list[Any
     return layers
 
 
-def _hatch(way: int, colour: str) -> dict[str, Any]:
+def _hatch(way: int, colour: str, zoom: float = 1.0) -> dict[str, Any]:
     return {
         "fill_color": None,
         "hatch_pattern": HATCHES[way],
         "hatch_color": colour,
         "hatch_alpha": 1,
-        "hatch_scale": _PIXELS_APART,
-        "hatch_weight": STRIPE_POINTS[way] * PIXELS_PER_POINT,
+        "hatch_scale": _PATTERN_PIXELS * zoom,
+        "hatch_weight": STRIPE_POINTS[way] * PIXELS_PER_POINT * zoom,
     }
 
 
@@ -75,7 +75,7 @@ def _on_screen(way: int, colour: str, plot: Any, element: Any) -> None:
 
 
 def _key_on_screen(way: int, colour: str, plot: Any, element: Any) -> None:
-    plot.handles["glyph"].update(line_color=INK, **_hatch(way, colour))
+    plot.handles["glyph"].update(line_color=INK, **_hatch(way, colour, zoom=0.5))
 
 
 def _on_paper(way: int, colour: str, plot: Any, element: Any) -> None:
