@@ -15,7 +15,7 @@ from sweepkit._model.display import model_latex, model_text
 from sweepkit._model.formats.document import from_document, to_document, toml_text
 from sweepkit._model.formula.tokens import Formula
 from sweepkit._model.formula.translate import Definition, Translator
-from sweepkit._model.structure.bystanders import angles, counters
+from sweepkit._model.structure.bystanders import angles, counters, translations
 from sweepkit._model.structure.endings import read_time, settled
 from sweepkit._model.structure.forcing import check_period
 from sweepkit._model.structure.populations import inferred_populations
@@ -154,7 +154,7 @@ class Model(Description):
             vars(self)[name] = MappingProxyType(value) if isinstance(value, dict) else value
 
     def _populations(self, system: System, stated: Any) -> tuple[str, ...]:
-        """A counter or an angle is no population, unless a list names it."""
+        """A counter, an angle or a trait that can be shifted is no population, unless a list names it."""
         if not (stated is None or stated is True):
             return inputs.read_populations(stated, self.states)
         flags = (True,) * len(self.states)
@@ -163,7 +163,7 @@ class Model(Description):
             flags = inferred_populations(system, [*self.parameters.values()], start)
             self._set(_signed_starts=not all(flags))
         system = replace(system, populations=flags)
-        others = {*counters(system), *dict(angles(system))}
+        others = {*counters(system), *dict(angles(system))}.union(*translations(system))
         return tuple(
             name
             for name, state, flag in zip(self.states, system.states, flags, strict=True)

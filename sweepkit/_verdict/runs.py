@@ -56,7 +56,7 @@ def classify_runs(
         entered = chart.enter(*given)
         part = restore(chart, entered[0], _classify(chart.system, *entered, settings, cancel, share))
         measure_bystanders(chart, *given, part, settings, round(BUDGET * settings.effort), cancel)
-        withdraw_inconsistent(chart.model, *given, part, settings)
+        withdraw_inconsistent(chart, *given, part, settings)
         if any(chart.model.populations):
             part["persistent"] = np.asarray(part["survives"][:, chart.model.populations].all(axis=1))
         if isinstance(rows, slice):

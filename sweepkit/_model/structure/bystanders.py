@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 
 from sweepkit._model.structure.forcing import read_periods
-from sweepkit._model.structure.probes import ROUNDING, generic_parameters
+from sweepkit._model.structure.probes import ROUNDING, generic_parameters, generic_points
 from sweepkit._model.structure.totals import positive_totals
 from sweepkit._model.symbolic.conditions import rewriter, substituter
 from sweepkit._model.symbolic.numeric import evaluator
@@ -29,9 +29,8 @@ def counters(system: System) -> tuple[sympy.Symbol, ...]:
     if len(read) in (0, len(system.states)):
         return ()
     totals = [{system.states[i] for i in np.flatnonzero(row)} for row in positive_totals(system)]
-    for total in totals:
-        if total & read and not any(total & read < other & read for other in totals):
-            read |= total - read
+    widest = (t for t in totals if t & read and not any(t & read < other & read for other in totals))
+    read = read.union(*widest)
     while more := set(system.states) & set().union(*(reads[state] for state in read)) - read:
         read |= more
     return tuple(state for state in system.states if state not in read)
@@ -62,20 +61,34 @@ def _common_period(system: System, periods: tuple[sympy.Expr, ...]) -> sympy.Exp
 
 @lru_cache(maxsize=256)
 def translations(system: System) -> tuple[tuple[sympy.Symbol, ...], ...]:
-    """Groups of states that can all be shifted by one amount, and no rate changes."""
-    signed = [state for state, flag in zip(system.states, system.populations, strict=True) if not flag]
-    groups = [{state} for state in signed]
-    for part in {part for rate in system.rates for part in rate.atoms(sympy.Add)} if len(signed) > 1 else ():
-        for a, b in combinations(
-            [state for state in signed if any(state in sympy.Mul.make_args(term) for term in part.args)], 2
-        ):
-            joined = [group for group in groups if group & {a, b}]
-            groups = [group for group in groups if group not in joined] + [set().union(*joined)]
-    ordered = (tuple(state for state in signed if state in group) for group in groups if len(group) > 1)
-    return tuple(sorted((g for g in ordered if _is_symmetry(system, g)), key=sympy.default_sort_key))
+    """Groups of states that can all be shifted by one amount, and no rate changes.
+
+    Patches that only exchange what they hold are left out: their total keeps them in place.
+    """
+    rates = dict(zip(system.states, system.rates, strict=True))
+    free = [state for state in system.states if state not in sympy.Mul.make_args(rates[state])]
+    groups = [{state} for state in free]
+    for part in {part for rate in system.rates for part in rate.atoms(sympy.Add)} if len(free) > 1 else ():
+        weights = {s: term / s for term in part.args for s in sympy.Mul.make_args(term) if s in free}
+        for a, b in combinations(weights, 2):
+            if weights[a] == -weights[b]:
+                joined = [group for group in groups if group & {a, b}]
+                groups = [group for group in groups if group not in joined] + [set().union(*joined)]
+    ordered = (tuple(state for state in free if state in group) for group in groups if len(group) > 1)
+    found = [group for group in ordered if _is_symmetry(system, group)]
+    totals = (
+        [{system.states[i] for i in np.flatnonzero(row)} for row in positive_totals(system)] if found else []
+    )
+    return tuple(
+        sorted((g for g in found if not any(t & set(g) for t in totals)), key=sympy.default_sort_key)
+    )
 
 
 def _is_symmetry(system: System, group: tuple[sympy.Symbol, ...]) -> bool:
+    values = generic_points(system, (4,), decades=0.3)
+    before, after = evaluator(values), evaluator(values | {state: values[state] + 1 for state in group})
+    if not all(np.allclose(after(rate), before(rate), equal_nan=True) for rate in system.rates):
+        return False  # which spares most models the slow test
     shift = sympy.Dummy(real=True)
     moved = substituter({state: state + shift for state in group})
     tidy = rewriter(lambda part: sympy.expand(part) if _cancels(part, shift) else None)

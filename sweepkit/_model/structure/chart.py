@@ -201,7 +201,9 @@ def _without_shifts(chart: Chart) -> Chart:
     """Each group is measured from its first member, which then drops out."""
     for group in translations(chart.system):
         system, (first, *others) = chart.system, group
-        if dict(angles(system)).keys() & set(group):
+        if dict(angles(system)).keys() & set(group) or any(
+            system.populations[system.states.index(s)] for s in group
+        ):
             continue
         rates = dict(zip(system.states, system.rates, strict=True))
         offsets = {state: _new_symbol(chart, "offset", k) for k, state in enumerate(others)}

@@ -94,6 +94,7 @@ def require_ending(system: System, parameters: np.ndarray) -> None:
     if not system.breaks:
         return
     values = generic_points(system, (4, 1)) | dict(zip(system.parameters, parameters.T, strict=True))
+    values |= {switch.side: np.array([[0.0], [1.0]] * 2) for switch in system.switches}
     end = last_break(system, parameters)
     late = evaluator(values | {_CALENDAR: _FOR_EVER})
     for time in (end * (1 + 1e-9) + 1e-300, 3 * end + 1):

@@ -176,5 +176,11 @@ def noise_of(run: Run, attempt: Attempt, returned: ReturnMap) -> float:
     noise = 0.0
     for a in range(returned.count):
         i = returned.index[a]
-        noise = max(noise, _PASS_ERROR * run.request.tolerance * position_unit(run, i) / run.windows.scale[i])
-    return noise * (1.0 + attempt.steps / _SHORT_PASS)
+        noise = max(noise, position_unit(run, i) / run.windows.scale[i])
+    return noise * pass_error(run, attempt)
+
+
+@compiled
+def pass_error(run: Run, attempt: Attempt) -> float:
+    """Relative to each state."""
+    return _PASS_ERROR * run.request.tolerance * (1.0 + attempt.steps / _SHORT_PASS)

@@ -84,7 +84,7 @@ def sum_frozen_rate(run: Run, attempt: Attempt) -> None:
 def _forced_exponent(run: Run, attempt: Attempt, returned: ReturnMap) -> tuple[float, float]:
     """The leading Floquet exponent and its error."""
     contraction = math.log(returned.radius)
-    if returned.count == 0 or contraction > -min(_FOLLOWED * attempt.steps, _UNDERFLOW):
+    if returned.count == 0 or run.has_slid or contraction > -min(_FOLLOWED * attempt.steps, _UNDERFLOW):
         return contraction / attempt.elapsed, 0.0
     # Too strong for tangents to follow. The forcing is then slow, and the Jacobian as good as frozen.
     return attempt.frozen_growth / attempt.elapsed, attempt.frozen_error / attempt.elapsed

@@ -8,7 +8,7 @@ from sweepkit._native.arrays import new_flags, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._verdict.absence import are_fed, is_relieved_when_rarer
 from sweepkit._verdict.cycles.attempt import FAILED, FOUND, UNDER_WAY, Attempt
-from sweepkit._verdict.cycles.closure import REACH
+from sweepkit._verdict.cycles.closure import REACH, pass_error
 from sweepkit._verdict.cycles.floquet import ReturnMap, newton_correction
 from sweepkit._verdict.run import Run
 
@@ -18,7 +18,6 @@ _LEAVING = 0.3  # of its density; a dying species' correction is about all of it
 _STAYING = 0.5 * REACH  # the others' corrections must be smaller than this
 _INVADER_PASSES = 3  # for the ratios within an invading group to settle
 _VANISHED = 1e-9  # of the run's own decline; a power law leaves no more when rare
-_ROUNDING = 1e-13  # in a logarithm
 _ALIKE = 2.0  # an exponential decline is the same when rare, within this factor
 SLOWED = 0.01  # and a power law's falls below this share
 
@@ -49,6 +48,7 @@ def check_lost(run: Run, attempt: Attempt) -> int:
     outcome, algebraic = FOUND, False
     if are_fed(run, run.place.y, attempt.lost):
         return FAILED
+    noise = pass_error(run, attempt)
     for i in range(run.equations.states):
         if not attempt.lost[i] or is_absent(run, i):
             continue
@@ -65,7 +65,7 @@ def check_lost(run: Run, attempt: Attempt) -> int:
             return FAILED
         elif run.turns.high[i] > math.log(_POWER_LAW_RAREFYING * run.size[i]):
             return FAILED  # it comes back within the pass
-        elif abs(decline) < -_VANISHED * own + _ROUNDING and not attempt.algebraic:
+        elif abs(decline) < -_VANISHED * own + noise and not attempt.algebraic:
             multiply(run, i, _POWER_LAW_RAREFYING / _RAREFYING)
             algebraic, outcome = True, UNDER_WAY
         elif not (

@@ -26,6 +26,7 @@ _NUDGE = 1e-7  # a rate that this relative change of the equilibrium would outwe
 _PER_CYCLE, _PER_STRETCH = 256, 4096  # samples of one period, and of irregular motion
 # The net shift over them, as a share of the range, that counts as running off. Irregular motion also wanders.
 _CYCLE_DRIFT, _IRREGULAR_DRIFT = 1e-3, 0.9
+_KEEPING_UP = 0.25  # of the farthest move in a group of traits
 _NO_DRIFT = 1e-7  # of the traits' size
 
 
@@ -100,7 +101,18 @@ def _find_limits(
         results["final"][:, columns] += np.nan_to_num(
             np.where(moving | np.isnan(lead[:, 3]), lead[:, 1], lead[:, 3])
         )[:, None]
+        _name_runaways(results, columns, initial)
     name_equilibria(model.populations, results)
+
+
+def _name_runaways(results: Results, columns: list[int], initial: np.ndarray) -> None:
+    """The kernel knows only that two traits have parted, and not which of them has moved."""
+    low, high = results["minimum"][:, columns], results["maximum"][:, columns]
+    parted = (np.isinf(low) | np.isinf(high)).any(axis=1, keepdims=True)
+    moves = (results["final"] - initial)[:, columns]
+    far = _KEEPING_UP * abs(moves).max(axis=1, keepdims=True)
+    results["minimum"][:, columns] = np.where(parted, np.where(moves < -far, -np.inf, np.nan), low)
+    results["maximum"][:, columns] = np.where(parted, np.where(moves > far, np.inf, np.nan), high)
 
 
 def _has_no_rate(model: System, i: int, parameters: np.ndarray, final: np.ndarray) -> np.ndarray:

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from sweepkit._model.structure.chart import values_of
+from sweepkit._model.structure.chart import Chart, values_of
 from sweepkit._model.structure.faces import invariant_faces
 from sweepkit._model.structure.totals import linear_totals
 from sweepkit._model.symbolic.numeric import evaluator
-from sweepkit._model.symbolic.system import System
 from sweepkit._verdict.outputs import OUTPUTS
 from sweepkit._verdict.regimes import Reason, Regime
 from sweepkit._verdict.results.restore import Results
@@ -17,11 +16,13 @@ _LEAKED = 1e-3  # of a total. A species that is reported lost from a cycle may s
 
 
 def withdraw_inconsistent(
-    model: System, parameters: np.ndarray, initial: np.ndarray, results: Results, settings: Settings
+    chart: Chart, parameters: np.ndarray, initial: np.ndarray, results: Results, settings: Settings
 ) -> None:
     """Make a run undecided if it has crossed a face, changed a total, or failed the kernel's check."""
     broken = results["reason"] == Reason.INCONSISTENT
-    faces, totals = invariant_faces(model), linear_totals(model)
+    model, left_out = chart.model, chart.exit.keys()  # their `final` is not the point that the run reached
+    faces = [face for face in invariant_faces(model) if not left_out & dict(face.terms).keys()]
+    totals = [t for t in linear_totals(model) if all(t[model.states.index(state)] == 0 for state in left_out)]
     if (faces or totals) and settings.extinction_threshold is None:
         before, after = (evaluator(values_of(model, parameters, x)) for x in (initial, results["final"]))
         # A population that is held at 0 against its rate voids them.

@@ -372,3 +372,11 @@ def test_rare_species_whose_ratio_is_still_drifting_come_back():
     verdict = judge(chain, [0.030864, 0.2254, 0.62524])
     assert (verdict.regime, verdict.persistent) == ("periodic", True)
     assert -56 < math.log(verdict.minimum["z"]) < math.log(verdict.maximum["z"]) < -47
+
+
+@pytest.mark.parametrize(("start", "radius"), [(4, 3), (2.2, 3), (1.8, 1), (0.3, 1)])
+def test_a_slow_drift_is_skipped_as_far_as_the_first_cycle_and_no_further(start, radius):
+    """Cycles of radius 1, 2 and 3, which the run would take about a million turns to reach."""
+    drift = "(-1e-6*(r - 1)*(r - 2)*(r - 3))".replace("r", "sqrt(x^2 + y^2)")
+    verdict = judge({"x": f"{drift}*x - y", "y": f"{drift}*y + x"}, [start, 0])
+    assert (verdict.regime, verdict.maximum["x"]) == ("periodic", approx(radius, rel=1e-2))

@@ -68,3 +68,8 @@ def test_and_on_a_cycle():
     cycle = {"x": "x*(1 - x/4) - x*y/(1 + x)", "y": "y*(x/(1 + x) - 0.5)", "w": "w*(r - w) - y*w^h"}
     assert judge(cycle, [0.5, 0.2, 0.5], r=0.1, h=1.01).survivors == ("x", "y", "w")
     assert judge(cycle, [0.5, 0.2, 0.5], r=-0.1, h=1.01).survivors == ("x", "y")
+
+
+def test_a_seasonal_growth_rate_that_averages_exactly_0():
+    verdict = judge({"x": "x*(1 - x - 0.5*y)", "y": "y*(x - 1 + 0.5*sin(t))"}, [0.5, 0.5])
+    assert (verdict.regime, verdict.survivors, verdict.invasion_rate["y"]) == ("boundary_point", ("x",), 0)

@@ -107,3 +107,21 @@ def test_a_state_that_is_only_inferred_to_be_a_population_may_start_below_zero()
     spiral = model({"x": "-y - x", "y": "x - y", "z": "z - z^3"}, [1, 0, 0.5])
     ds = sk.sweep(spiral, {"z": [-0.5, 0.5]})
     np.testing.assert_allclose(ds.final.sel(state="z"), [-1, 1])
+
+
+def test_the_recovered_and_the_dead_are_both_compartments():
+    sird = {"S": "-2*S*I", "I": "2*S*I - I", "R": "(1 - f)*I", "D": "f*I"}
+    assert judge(sird, [0.99, 0.01, 0, 0], f=0.1).survivors == ("S", "R", "D")
+
+
+def test_traits_that_only_ever_rise_are_no_populations():
+    tracking = judge({"x": "x*(1 - x - (u - e)^2)", "u": "0.5*(e - u)", "e": "0.1"}, [0.5, 0, 0])
+    assert (tracking.regime, tracking.unbounded) == ("divergent", ("u", "e"))
+
+
+def test_of_two_traits_that_part_only_the_one_that_moves_is_named():
+    assert judge({"u": "exp(v - u)", "v": "exp(3*(v - u))"}, [1, 0]).unbounded == ("u",)
+
+
+def test_two_clocks_make_a_torus():
+    assert judge({"x": "sin(a) + sin(b) - x", "a": "1", "b": "sqrt(2)"}, [0, 0, 0]).regime == "quasiperiodic"

@@ -139,3 +139,13 @@ def test_an_input_that_never_ends_is_refused(term):
 def test_a_side_on_which_nothing_moves():
     assert judge({"n": "where(n < 1e-9, 0, n)*(1 - n)"}, [0.5]).final == {"n": pytest.approx(1)}
     assert judge({"n": "(n < 2)*(1 + n)"}, [0.5]).final == {"n": pytest.approx(2)}
+
+
+def test_a_threshold_that_comes_into_force_late():
+    assert judge({"x": "x*(1 - x - (x > 0.4)*(t > 50))"}, [0.1]).final["x"] == pytest.approx(0.4)
+
+
+def test_sliding_on_a_threshold_that_moves_with_the_season():
+    verdict = judge({"x": "x*(1 - x - (x > 0.4 + 0.1*sin(t)))"}, [0.1])
+    assert (verdict.period, verdict.maximum["x"]) == pytest.approx((2 * math.pi, 0.5), rel=1e-5)
+    assert verdict.lyapunov < -1
