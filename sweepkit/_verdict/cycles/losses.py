@@ -71,7 +71,10 @@ def check_lost(run: Run, attempt: Attempt) -> int:
         elif not (
             1.0 / _ALIKE < own / decline < _ALIKE or (attempt.algebraic and SLOWED * own < decline < 0.0)
         ):
-            return FAILED
+            # The survivors may still be recovering from the species that was taken from them.
+            if not (own < decline < 0.0 and attempt.passes <= _INVADER_PASSES):
+                return FAILED
+            outcome = UNDER_WAY
     attempt.made_rare = True
     attempt.algebraic |= algebraic
     return outcome

@@ -10,9 +10,10 @@ from sweepkit._native.arrays import Vector, new_matrix, new_vector
 from sweepkit._native.compiler import compiled
 from sweepkit._native.linear import Eigenvalues, eigenvalues, modulus
 from sweepkit._native.memory import Struct, on_stack
-from sweepkit._verdict.rest.face import Face
+from sweepkit._verdict.rest.face import Face, newton_step
 from sweepkit._verdict.run import Run
 
+_STALE = 1e-7  # the relative error of a Jacobian from before Newton's last step, at most
 _RESTORING = 1.37  # times the fastest rate: as large as the others, and equal to none of them
 _OVERSHOOT = 4.0  # how far beyond its present distance a run may yet swing
 _MOST_RINGING = 10.0  # a weakly damped spiral swings further, up to this many times
@@ -48,6 +49,9 @@ def choose_restoring_rate(run: Run) -> None:
 def measure_approach(run: Run, face: Face, found: Eigenvalues, approach: Approach) -> None:
     """Find the eigenvalues within the constraints, and the rates that follow from them."""
     eigenvalues(face.block, face.count, found)
+    if face.count and abs(found.real[0]) < _STALE * abs(found.imag[0]):
+        newton_step(run, face)  # or a centre would seem damped, or unstable
+        eigenvalues(face.block, face.count, found)
     modes = face.count
     for _ in range(min(count_constraints(run, face.x, True), face.count)):
         nearest, least = 0, math.inf

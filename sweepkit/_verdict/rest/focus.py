@@ -107,6 +107,8 @@ def spirals_in(focus: Focus) -> bool:
 @compiled
 def jump_to_cycle(run: Run, face: Face, focus: Focus) -> bool:
     """Skip the slow spiral from an unstable focus to its small cycle, which the run must still prove."""
+    if not focus.cubic < -_LEAST_CUBIC * focus.frequency:
+        return False
     radius = math.sqrt(-focus.rate / focus.cubic)
     further = max(radius, abs(focus.z))
     left_out = focus.frequency * (focus.nonlinearity * further) ** 4

@@ -380,3 +380,13 @@ def test_a_slow_drift_is_skipped_as_far_as_the_first_cycle_and_no_further(start,
     drift = "(-1e-6*(r - 1)*(r - 2)*(r - 3))".replace("r", "sqrt(x^2 + y^2)")
     verdict = judge({"x": f"{drift}*x - y", "y": f"{drift}*y + x"}, [start, 0])
     assert (verdict.regime, verdict.maximum["x"]) == ("periodic", approx(radius, rel=1e-2))
+
+
+@pytest.mark.parametrize("distance", [1e-2, 1e-3, 1e-4])
+def test_runs_near_a_centre_keep_their_own_cycles(distance):
+    offsets = distance * np.linspace(-1, 1, 10)
+    centre = model({"x": "x*(0.3 - y)", "y": "y*(x - 1.7)"}, [1, 1])
+    ds = sk.sweep(centre, {"x": 1.7 * (1 + offsets), "y": 0.3 * (1 + offsets)})
+    assert (ds.regime == Regime.PERIODIC).all()
+    radius = np.sqrt((ds.x / 1.7 - 1) ** 2 + (ds.y / 0.3 - 1) ** 2 * 0.3 / 1.7)
+    np.testing.assert_allclose(ds.maximum.sel(state="x") / 1.7 - 1, radius, rtol=0.02)
