@@ -25,8 +25,9 @@ def check(reference: Reference, p: np.ndarray, initial: np.ndarray, claim: dict)
     """SLOW: the reference is still closing in when its steps end. SENSITIVE: a nudged start agrees."""
     start = reference.start(initial)
     outcome, seen = _follow(reference, p, start, claim, _STEPS, 1e-9)
-    if outcome == DISAGREES:
-        outcome, seen = _follow(reference, p, start, claim, 10 * _STEPS, 1e-11)
+    for finer in (10, 100) if "step" in reference.options else (10,):  # Euler's steps are of first order only
+        if outcome == DISAGREES:
+            outcome, seen = _follow(reference, p, start, claim, finer * _STEPS, 1e-9 / finer**2)
     for nudge in _NUDGES if outcome == DISAGREES else ():
         if (
             _follow(reference, p, start + nudge * np.cos(np.arange(len(start))), claim, 3 * _STEPS, 1e-10)[0]

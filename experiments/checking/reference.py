@@ -83,6 +83,7 @@ class Reference:
     ) -> Stretch:
         u, bounds = u.copy(), np.empty((3, len(self.states)))
         fixed, longest = self.options.get("step", 0.0), self.options.get("longest_step", math.inf)
+        fixed *= math.sqrt(tolerance / 1e-9)
         end, taken = _advance(self._rates, u, p, time, time + span, steps, tolerance, fixed, longest, bounds)
         return Stretch(u, end, taken, end >= time + span, *bounds)
 
