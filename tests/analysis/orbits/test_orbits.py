@@ -132,3 +132,14 @@ def test_bad_diagrams():
         sk.orbit_diagram(LOGISTIC, "r", [1], state="r")
     with pytest.raises(sk.SweepkitError, match="carry"):
         sk.orbit_diagram(LOGISTIC, "x", [1], carry=True)
+
+
+@pytest.mark.parametrize("count", [11, 41])
+def test_a_cycle_beside_a_separatrix_is_carried_to_its_end(count):
+    model = sk.Model(
+        {"x": "x - x*y/(1 + a*x) - 0.01*x^2", "y": "-y + x*y/(1 + a*x) - 0.2*y^2"},
+        {"a": 0.3},
+        {"x": 2, "y": 1},
+    )
+    up = sk.orbit_diagram(model, "a", np.linspace(0.3, 0.5, count), carry=True).sel(direction="up")
+    assert (np.isfinite(up.period) == (up.a < 0.426984)).all()
