@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sweepkit._analysis.problem import Problem, Values, by_state, column_names, survivors
-from sweepkit._analysis.rest.faces import invariant_faces
-from sweepkit._analysis.rest.roots import find_roots
+from sweepkit._analysis.rest.census import census
 from sweepkit._analysis.rest.stability import stability_of
 from sweepkit._errors import SweepkitError
 from sweepkit._verdict.settings import Settings
@@ -26,7 +25,8 @@ def equilibria(model: "Model | str", parameters: Values = None, *, effort: float
     equilibria is one row, at a point near the model's initial values.
 
     The search is Newton's method from many starts, so each row is certain but the list is not proven
-    complete. `effort` multiplies the number of starts.
+    complete. `effort` multiplies the number of starts. With more than about 12 populations only the
+    faces that runs and invasions reach are searched; a warning and `attrs["partial"]` say so.
     """
     problem = Problem.without_start(model, parameters)
     effort = Settings(effort=effort).effort
@@ -36,9 +36,9 @@ def equilibria(model: "Model | str", parameters: Values = None, *, effort: float
             "amplitude to 0, or use sk.classify or sk.attractors to find what the forced model settles on."
         )
     model, field, p = problem.model, problem.field, problem.p
-    faces = invariant_faces(field, p, problem.scale, effort)
+    searched = census(problem, effort)
     rows = []
-    for root in find_roots(field, p, faces, problem.scale, effort):
+    for root in searched.roots:
         if not np.all(field.rates(root.y, p)[~root.present] == 0):
             continue
         found = stability_of(field, root, p)
@@ -49,5 +49,9 @@ def equilibria(model: "Model | str", parameters: Values = None, *, effort: float
     states = column_names(model.states, _COLUMNS)
     table = pd.DataFrame(rows, columns=[*states, *_COLUMNS])
     table = table.astype({**dict.fromkeys(states, float), "stable": bool})
-    table.attrs = {"states": states, "parameters": dict(zip(model.parameters, p.tolist(), strict=True))}
+    table.attrs = {
+        "states": states,
+        "parameters": dict(zip(model.parameters, p.tolist(), strict=True)),
+        "partial": searched.partial,
+    }
     return table

@@ -4,7 +4,6 @@ import numpy as np
 import sympy
 
 from sweepkit._analysis.field import Field
-from sweepkit._errors import SweepkitError
 
 MAX_FACES = 4096
 _PROBES = 24
@@ -26,20 +25,18 @@ def with_those_fed(field: Field, faces: np.ndarray, p: np.ndarray, scale: np.nda
         faces = faces | fed
 
 
-def invariant_faces(field: Field, p: np.ndarray, scale: np.ndarray, effort: float) -> np.ndarray:
-    """One row of flags for each face, the smallest first and the whole space last."""
-    limit = int(MAX_FACES * max(effort, 1))
+def invariant_faces(
+    field: Field, p: np.ndarray, scale: np.ndarray, effort: float, most: int = MAX_FACES
+) -> np.ndarray:
+    """A row of flags for each face, the smallest first and the whole space last; none if too many."""
+    limit = int(most * max(effort, 1))
     found = [tuple(with_those_fed(field, ~field.populations[None], p, scale)[0])]
     for state in range(field.count):
         larger = np.array(found)
         larger[:, state] = True
         found = list({*found, *map(tuple, with_those_fed(field, larger, p, scale))})
         if len(found) > limit:
-            raise SweepkitError(
-                f"The model's {field.populations.sum()} populations can go missing in more than {limit:,} "
-                "combinations, and each needs a search. Raise effort (the limit grows with it), or use "
-                "sk.attractors on a sweep from many starts to find the attractors alone."
-            )
+            return np.zeros((0, field.count), bool)
     return np.array(sorted(found, key=lambda face: (sum(face), [not flag for flag in face])))
 
 

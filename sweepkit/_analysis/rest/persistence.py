@@ -10,8 +10,7 @@ from scipy.optimize import linprog
 from sweepkit._analysis.problem import Problem, Values, by_state, column_names, survivors
 from sweepkit._analysis.rest import boundary_sets
 from sweepkit._analysis.rest.boundary_sets import BoundarySet
-from sweepkit._analysis.rest.faces import invariant_faces
-from sweepkit._analysis.rest.roots import find_roots
+from sweepkit._analysis.rest.census import census
 from sweepkit._analysis.runs import NO_VERDICT, Outputs, regime_name
 from sweepkit._analysis.tables import named_numbers, names, text_table
 from sweepkit._errors import SweepkitError
@@ -54,7 +53,8 @@ def persistence(model: "Model | str", parameters: Values = None, *, effort: floa
     cannot be invaded; and otherwise "inconclusive". `reason` says why in words.
 
     The boundary is searched numerically, and unstable cycles on it are not found. `effort` multiplies the
-    number of starts and each run's budget.
+    number of starts and each run's budget. With more than about 12 populations the boundary is partial,
+    with a warning, and the verdict is never "persistent".
     """
     problem = Problem.without_start(model, parameters)
     model, field = problem.model, problem.field
@@ -65,12 +65,13 @@ def persistence(model: "Model | str", parameters: Values = None, *, effort: floa
             "make it with populations=True or a list of their names."
         )
     forced = problem.depends_on_time()
-    faces = invariant_faces(field, problem.p, problem.scale, settings.effort)
-    roots = [] if forced else find_roots(field, problem.p, faces, problem.scale, settings.effort)
+    searched = census(problem, settings.effort, with_roots=not forced)
+    faces, roots = searched.faces, searched.roots
     runs = boundary_sets.runs_on_faces(problem, faces, roots, settings)
     sets = [boundary_sets.of_equilibrium(field, root, problem.p) for root in roots if not root.present.all()]
     sets += boundary_sets.moving_sets(problem, runs, forced)
     table = _table(model, sets)
+    table.attrs = {"partial": searched.partial}
 
     traps = [row for row, found in enumerate(sets) if (found.growth[~found.present] < 0).all()]
     if traps:
@@ -89,6 +90,13 @@ def persistence(model: "Model | str", parameters: Values = None, *, effort: floa
     if weights is None:
         reason = "every boundary set can be invaded, but no one set of weights serves them all"
         return Persistence("inconclusive", reason, table)
+    if searched.partial:
+        reason = (
+            "these weights serve every boundary set that runs and invasions reach, but that list is partial"
+        )
+        return Persistence(
+            "inconclusive", reason, table, dict(zip(survivors(model, losable), weights, strict=True))
+        )
     reason = "with these weights the missing populations grow on every boundary set"
     if not losable.any():
         reason = "every population is fed from outside, so none can be lost"

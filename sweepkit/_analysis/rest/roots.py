@@ -23,15 +23,42 @@ class Root:
 
 
 def find_roots(
-    field: Field, p: np.ndarray, faces: np.ndarray, scale: np.ndarray, effort: float
+    field: Field,
+    p: np.ndarray,
+    faces: np.ndarray,
+    scale: np.ndarray,
+    effort: float,
+    known: np.ndarray | None = None,
 ) -> list[Root]:
-    faces = faces[can_balance(field, faces, p, scale)]
-    if not len(faces):
-        return []
-    points, places = search_roots(field, p, faces, scale, effort)
-    roots = []
-    for place in np.unique(places):
-        roots += _Face(field, p, faces[place], scale).distinct(points[places == place])
+    """`known` holds equilibria to list even if the search misses them."""
+    return find_roots_at(field, p[None], faces, scale, effort, known)[0]
+
+
+def find_roots_at(
+    field: Field,
+    p: np.ndarray,
+    faces: np.ndarray,
+    scale: np.ndarray,
+    effort: float,
+    known: np.ndarray | None = None,
+) -> list[list[Root]]:
+    """The equilibria for each row of `p`, from one search."""
+    pairs = [(row, face) for row in range(len(p)) for face in faces[can_balance(field, faces, p[row], scale)]]
+    roots: list[list[Root]] = [[] for _ in p]
+    if pairs:
+        rows, faces = map(np.array, zip(*pairs, strict=True))
+        points, places = search_roots(field, p[rows], faces, scale, effort)
+        if known is not None:
+            row, place = np.nonzero((((known != 0) | ~field.populations)[:, None] == faces).all(axis=2))
+            more = newton.polish(
+                field, known[row], p[rows[place]], faces[place], abs(known[row]) + 1e-9 * scale
+            )
+            found = ~np.isnan(more).any(axis=1)
+            points, places = np.vstack([points, more[found]]), np.append(places, place[found])
+        for place in np.unique(places):
+            roots[rows[place]] += _Face(field, p[rows[place]], faces[place], scale).distinct(
+                points[places == place]
+            )
     return roots
 
 
@@ -53,7 +80,7 @@ class _Face:
                 warnings.warn(
                     f"The model has more than {MAX_ROOTS_A_FACE} equilibria with the same survivors; "
                     "only those nearest its initial values are listed.",
-                    stacklevel=5,
+                    stacklevel=6,
                 )
                 break
             root, covered = self._examine(points[0], points)
@@ -154,9 +181,21 @@ class _Face:
         return joined
 
     def _linked(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        linked = np.ones(len(first), bool)
-        gap = abs(first - second) + 1e-9 * np.maximum(self._units(first), self._units(second))
-        for share in (0.3, 0.5, 0.7):
-            between = first + share * (second - first)
-            linked &= (abs(self._projected(between, gap) - between) <= 0.25 * gap).all(axis=1)
+        """Whether equilibria lie all along the straight line between two points, in densities or in their
+        logarithms. A total is straight in the first, and a balance of mass action in the second."""
+        positive = self.field.populations & self.present
+        with np.errstate(all="ignore"):
+            ratios = np.where(positive, second / first, 1.0)
+        linked = np.zeros(len(first), bool)
+        for logarithmic in (positive & False, positive):
+            rows = np.flatnonzero(~linked)
+            for share in (0.3, 0.5, 0.7):
+                start, end = first[rows], second[rows]
+                between = np.where(logarithmic, start * ratios[rows] ** share, start + share * (end - start))
+                gap = np.where(
+                    logarithmic, between * np.minimum(abs(np.log(ratios[rows])), 1), abs(end - start)
+                )
+                gap = gap + 1e-9 * self._units(between)
+                rows = rows[(abs(self._projected(between, gap) - between) <= 0.25 * gap).all(axis=1)]
+            linked[rows] = True
         return linked

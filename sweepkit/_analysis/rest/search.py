@@ -16,7 +16,7 @@ _REACH = 1e18
 def search_roots(
     field: Field, p: np.ndarray, faces: np.ndarray, scale: np.ndarray, effort: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Roots, many of them repeated, and the number of each one's face.
+    """Roots, many of them repeated, and the number of each one's face. `p` has a row for each face.
 
     The first round spreads over 24 decades, so a poor `scale` costs little. The second starts around
     what the first found, which is where the model's own scales are.
@@ -31,7 +31,9 @@ def search_roots(
         starts = centres * signs * 10 ** (spread * generator.choice(decades, (len(face), 1))) * faces[face]
         starts[::count] = scale * faces * field.populations
         parts = (slice(first, first + _BATCH) for first in range(0, len(face), _BATCH))
-        roots = np.concatenate([_iterate(field, starts[part], p, faces[face[part]], scale) for part in parts])
+        roots = np.concatenate(
+            [_iterate(field, starts[part], p[face[part]], faces[face[part]], scale) for part in parts]
+        )
         found = ~np.isnan(roots).any(axis=1)
         return roots[found], face[found]
 
@@ -54,7 +56,7 @@ def _iterate(
     peak = abs(y)
     pushed_out = np.zeros(len(y), int)
     for _ in range(_ITERATIONS):
-        at = newton.linearise(field, y, p, present[rows])
+        at = newton.linearise(field, y, p[rows], present[rows])
         error = at.error
         positive = present[rows] & field.populations
         done = (error <= newton.ROUNDING) & ((y > 0) | ~positive).all(axis=1)

@@ -221,9 +221,41 @@ def test_a_chain_of_twelve_has_only_unbroken_chains():
     assert table.stable.tolist() == [False] * (len(table) - 1) + [True]
 
 
-def test_too_many_faces_are_refused_at_once():
-    with pytest.raises(sk.SweepkitError, match=r"30 populations.*effort"):
-        sk.equilibria(sk.Model({f"n{i}": f"n{i}*(1 - n{i})" for i in range(30)}))
+def test_a_large_community_gives_what_runs_and_invasions_reach():
+    matrix = np.random.default_rng(1).uniform(0, 1.2, (15, 15)).round(2)
+    np.fill_diagonal(matrix, 1)
+    with pytest.warns(UserWarning, match="partial: 15 populations"):
+        table = sk.equilibria(competitors(matrix))
+    stable = set()
+    for face in itertools.chain.from_iterable(
+        itertools.combinations(range(15), size) for size in range(1, 9)
+    ):
+        block, n = matrix[np.ix_(face, face)], np.zeros(15)
+        n[[*face]] = np.linalg.solve(block + 1e-12 * np.eye(len(face)), np.ones(len(face)))
+        if (
+            n.min() >= 0
+            and (matrix @ n > 1 - 1e-9).all()
+            and np.linalg.eigvals(n[[*face], None] * block).real.min() > 0
+        ):
+            stable.add(tuple(f"n{i}" for i in face))
+    assert table.attrs["partial"]
+    assert set(table.survivors[table.stable]) == stable
+    assert (~table.stable).sum() > 15
+
+
+def test_a_partial_boundary_proves_no_persistence():
+    with pytest.warns(UserWarning, match="partial"):
+        answer = sk.persistence(competitors(0.02 + 0.98 * np.eye(15)), effort=0.3)
+    assert (answer.verdict, answer.boundary.invadable.all()) == ("inconclusive", True)
+    assert "partial" in answer.reason
+
+
+def test_a_curved_surface_of_equilibria_is_one_row():
+    binding = {"L": "0.5*C - 3*L*R", "R": "0.5*C - 3*L*R", "C": "3*L*R - 0.5*C"}
+    assert sk.equilibria(sk.Model(binding)).survivors.tolist() == [(), ("L",), ("R",), ("L", "R", "C")]
+    rival = {**binding, "L": "0.5*C - 3*L*R + D - 2*L*Q", "Q": "D - 2*L*Q", "D": "2*L*Q - D"}
+    table = sk.equilibria(sk.Model(rival))
+    assert len(table) == table.survivors.nunique() == 8
 
 
 def test_endless_equilibria_are_cut_short_with_a_warning():
