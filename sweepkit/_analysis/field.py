@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy
+from sympy.core.relational import Relational
 
 from sweepkit._analysis import symbolic
 from sweepkit._analysis.symbolic import Evaluator
@@ -32,6 +33,7 @@ class Field:
         # A population's rate is y**order times its reduced rate.
         self.orders = np.array(orders, int)
         self._reduced_expressions = list(map(symbolic.divided, self.system.rates, system.states, orders))
+        self._with_slopes: dict[tuple[int, ...], Evaluator] = {}
 
     def rates(self, y: np.ndarray, p: np.ndarray, t: float | np.ndarray = 0.0) -> np.ndarray:
         """The rates, or their limit where an absent population makes them undefined."""
@@ -57,6 +59,19 @@ class Field:
     def reduced_jacobian(self, y: np.ndarray, p: np.ndarray) -> np.ndarray:
         return self._square(self._reduced_jacobian(y, p, [0.0]))
 
+    def reduced_with_slopes(
+        self, y: np.ndarray, p: np.ndarray, t: float | np.ndarray, varied: tuple[int, ...]
+    ) -> np.ndarray:
+        """A row for each reduced rate: its derivatives by the states, the `varied` parameters and time,
+        and last its value."""
+        if varied not in self._with_slopes:
+            others = [*(self.system.parameters[column] for column in varied), TIME]
+            columns = [*self._derivatives, *map(differentiator, others), lambda rate: rate]
+            rows = self._reduced_expressions
+            self._with_slopes[varied] = self._compile([column(rate) for rate in rows for column in columns])
+        flat = self._with_slopes[varied](y, p, np.asarray(t)[..., None])
+        return flat.reshape(*flat.shape[:-1], self.count, -1)
+
     def second(self, y: np.ndarray, p: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The second derivative applied to two vectors, which may be complex."""
         return self._higher[0](y, p, [0.0], u, v)
@@ -77,6 +92,15 @@ class Field:
         for index in np.flatnonzero(slow):
             rates[index] = self.system.states[index] * self._reduced_expressions[index]
         return field_of(replace(self.system, rates=tuple(rates)))
+
+    @cached_property
+    def kinked(self) -> set[sympy.Symbol]:
+        """The states and parameters along which a rate has a kink or a jump, seasons aside."""
+        kinds = (sympy.Abs, sympy.Min, sympy.Max, sympy.sign, sympy.floor, sympy.Mod, Relational)
+        parts = (part for rate in self.system.rates for part in rate.atoms(*kinds))
+        seasonal = {TIME, *self.system.parameters}
+        used = (part.free_symbols for part in parts)
+        return set().union(*(symbols for symbols in used if not (TIME in symbols and symbols <= seasonal)))
 
     def _square(self, flat: np.ndarray) -> np.ndarray:
         return flat.reshape(*flat.shape[:-1], self.count, self.count)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sweepkit._analysis.field import Field, field_of
 from sweepkit._errors import SweepkitError
-from sweepkit._model.values import initial_vector, parameter_vector, resolve_name
+from sweepkit._model.values import check_starts, finite_number, initial_vector, parameter_vector, resolve_name
 from sweepkit._sweep.planning import inputs
 
 if TYPE_CHECKING:
@@ -30,10 +30,11 @@ class Problem:
         return cls(model, parameter_vector(model, parameters), initial_vector(model, initial))
 
     @classmethod
-    def without_start(cls, model: "Model | str", parameters: Values) -> "Problem":
+    def without_start(cls, model: "Model | str", parameters: Values, initial: Values = None) -> "Problem":
         """For questions about the whole state space, where the start only hints at the states' sizes."""
         model = inputs.as_model(model)
-        return cls.of(model, parameters, model.initial or dict.fromkeys(model.states, 1.0))
+        hints = model.initial or dict.fromkeys(model.states, 1.0)
+        return cls.of(model, parameters, {**hints, **inputs.named(model, initial, "initial")})
 
     @classmethod
     def varying(
@@ -58,6 +59,22 @@ class Problem:
         """A first guess at each state's size: the start, or the other states' where that is 0."""
         sizes = abs(self.start)
         return np.where(sizes > 0, sizes, sizes.max() or 1.0)
+
+    def interval(self, name: str, ends: Any) -> tuple[float, float]:
+        """The checked range of a parameter or an initial value, in ascending order."""
+        try:
+            first, second = ends
+        except (TypeError, ValueError):
+            raise SweepkitError(
+                f"The interval of {name} must be two numbers, as in (0, 1), not {ends!r:.60}."
+            ) from None
+        low, high = sorted(finite_number(end, f"an end of the interval of {name}") for end in (first, second))
+        if low == high:
+            raise SweepkitError(
+                f"The interval of {name} begins and ends at {low:g}; give two different ends."
+            )
+        check_starts(self.model, name, low)
+        return low, high
 
     def inputs_at(self, name: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Parameters and starts, a row for each value of one parameter or initial value."""
@@ -85,6 +102,13 @@ class Problem:
             "parameters": json.dumps(dict(zip(self.model.parameters, self.p.tolist(), strict=True))),
             "initial": json.dumps(dict(zip(self.model.states, self.start.tolist(), strict=True))),
         }
+
+
+def typical_sizes(states: np.ndarray, fallback: np.ndarray) -> np.ndarray:
+    """Each state's median size over the rows where it is neither 0, undefined nor mere rounding error."""
+    columns = (column[column > 1e-13 * guess] for column, guess in zip(abs(states).T, fallback, strict=True))
+    sizes = np.array([np.median(column) if len(column) else 0.0 for column in columns])
+    return np.where(sizes > 0, sizes, fallback)
 
 
 def survivors(model: "Model", present: np.ndarray) -> tuple[str, ...]:

@@ -81,7 +81,7 @@ def evaluator(groups: Sequence[Sequence[sympy.Symbol]], expressions: Sequence[sy
 
     def evaluate(*arrays: np.ndarray) -> np.ndarray:
         arrays = tuple(np.asarray(array) * 1.0 for array in arrays)
-        values = [column for array in arrays for column in np.moveaxis(array, -1, 0)]
+        values = [column for array in arrays for column in array.transpose(-1, *range(array.ndim - 1))]
         with np.errstate(all="ignore"):
             for operation, operands in steps:
                 values.append(operation(*[values[place] for place in operands]))
@@ -98,6 +98,8 @@ def _operation(part: sympy.Basic) -> Callable[..., Any]:
     if part.is_Number or part.is_NumberSymbol:
         number = np.float64(float(part))
         return lambda: number
+    if (part.is_Add or part.is_Mul) and len(part.args) == 2:
+        return operator.add if part.is_Add else operator.mul
     if part.is_Add:
         return lambda first, *rest: sum(rest, first)
     if part.is_Mul:

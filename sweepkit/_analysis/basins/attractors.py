@@ -11,9 +11,8 @@ import xarray as xr
 
 from sweepkit._analysis import grouping
 from sweepkit._analysis.basins.matching import identify
-from sweepkit._analysis.bifurcation.continuation import typical_sizes
 from sweepkit._analysis.grouping import Signatures
-from sweepkit._analysis.problem import column_names, survivors
+from sweepkit._analysis.problem import column_names, survivors, typical_sizes
 from sweepkit._analysis.runs import NO_VERDICT, regime_flags, regime_name
 from sweepkit._errors import SweepkitError
 from sweepkit._sweep import results

@@ -1,19 +1,25 @@
 """The curves of local bifurcations on a two-parameter map."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import ndimage
 
-from sweepkit._analysis.bifurcation import curves
-from sweepkit._analysis.bifurcation.continuation import Lines, Tracker, typical_sizes
-from sweepkit._analysis.bifurcation.local import Bifurcation, bifurcations_at, joined
-from sweepkit._analysis.problem import Problem, column_names, survivors
-from sweepkit._analysis.rest.faces import conservation_laws, with_those_fed
+from sweepkit._analysis.bifurcation.continuation.totals import family_of
+from sweepkit._analysis.bifurcation.diagram.diagram import Branch, Budget
+from sweepkit._analysis.bifurcation.diagram.doubts import doubts_of
+from sweepkit._analysis.bifurcation.diagram.grid_lines import on_grid_lines
+from sweepkit._analysis.bifurcation.diagram.plane import Plane
+from sweepkit._analysis.bifurcation.diagram.tables import along_a_curve
+from sweepkit._analysis.bifurcation.stretches import attracting_rest, follow_attractor
+from sweepkit._analysis.problem import Problem, column_names, survivors, typical_sizes
+from sweepkit._analysis.rest.faces import with_those_fed
 from sweepkit._analysis.runs import classify_rows
 from sweepkit._errors import SweepkitError
 from sweepkit._sweep import results
@@ -22,7 +28,12 @@ from sweepkit._verdict.regimes import EQUILIBRIA, Regime
 if TYPE_CHECKING:
     from sweepkit._model.model import Model
 
-_COLUMNS = ("curve", "type", "survivors", "frequency", "criticality")
+_COLUMNS = ("curve", "type", "survivors", "frequency", "criticality", "stable")
+_TYPES = ("transcritical", "fold", "pitchfork", "hopf")
+_CELLS_A_BORDER, _MOST_BORDERS = (
+    3,
+    64,
+)  # one cell is enough to find a curve; fractal basins have borders without end
 _CELLS_A_BLOCK = 2**20
 
 
@@ -30,9 +41,9 @@ def boundaries(ds: "xr.Dataset | str") -> pd.DataFrame:
     """The transcritical, fold, pitchfork and Hopf curves of a sweep over two parameters.
 
     A row is a solved point on a line of the grid. Rows are in order along each `curve`, so one line for
-    each value of that column draws them. The equilibrium of every cell next to a change is followed until
-    it loses stability, so where the map shows a change of basin, the curve lies beyond it.
-    Bifurcations of cycles are not traced; `thresholds` finds them along one parameter.
+    each value of that column draws them. Equilibria next to a change are followed until they lose
+    stability, so where the map shows a basin's edge, the curve lies beyond it. Each curve is then traced
+    whole, and `stable` says where an attractor takes part. `bifurcations` adds the curves of cycles.
     """
     ds = results.as_dataset(ds)
     model = results.model_of(ds)
@@ -43,60 +54,98 @@ def boundaries(ds: "xr.Dataset | str") -> pd.DataFrame:
             f"{', '.join(axes) or 'none'}. Fix the others with ds.sel(...), "
             "or for one parameter use sk.thresholds."
         )
-    plane = _Plane(
-        model,
-        list(axes),
-        [list(model.parameters).index(name) for name in axes.values()],
-        [np.sort(ds[dimension].values).astype(float) for dimension in axes],
-    )
+    grid = _Grid(model, axes, [np.sort(ds[dimension].values).astype(float) for dimension in axes])
     along = results.layer_of(ds)
     layers = [ds.isel({along: index}) for index in range(ds.sizes[along])] if along in ds.dims else [ds]
-    parts = [lines for layer in layers for lines in plane.lines_from(layer)]
+    planes: list[Plane] = []
+    for layer in layers:
+        grid.trace(layer, planes)
+    for plane in planes:
+        plane.finish()
+    if doubts := [doubt for plane in planes for doubt in doubts_of(model, plane, numbered=False)]:
+        warnings.warn(" ".join(doubts), stacklevel=2)
+    curves = [rows for plane in planes for branch in plane.branches if (rows := grid.rows(branch))]
+    curves.sort(key=lambda rows: (rows[0][0], rows[0][3], rows[0][1:3]))
     columns = column_names(axes, _COLUMNS)
-    rows = list(plane.rows(Lines.joined(parts))) if any(len(lines.y) for lines in parts) else []
+    rows = [(number, *row) for number, curve in enumerate(curves) for row in curve]
     table = pd.DataFrame(rows, columns=[*_COLUMNS[:2], *columns, *_COLUMNS[2:]])
-    table = table.astype({"curve": int, "frequency": float, **dict.fromkeys(columns, float)})
+    table = table.astype({"curve": int, "frequency": float, "stable": bool, **dict.fromkeys(columns, float)})
     table.attrs = {"axes": columns}
     return table
 
 
+class _Cell(NamedTuple):
+    """One with an equilibrium, whose neighbour along the axis is something else."""
+
+    q: np.ndarray
+    y: np.ndarray
+    axis: int
+    upward: bool
+
+
 @dataclass(frozen=True)
-class _Plane:
+class _Grid:
     model: "Model"
-    dimensions: list[str]
-    columns: list[int]  # of the two parameters among the model's
+    axes: dict[str, str]  # the parameter of each dimension
     values: list[np.ndarray]
 
-    def lines_from(self, layer: xr.Dataset) -> Iterator[Lines]:
-        """A line to the map's edge from each equilibrium whose neighbour is something else."""
-        layer = layer.isel({name: _ascending(layer[name].values) for name in self.dimensions})
-        corner = results.run_inputs(layer.isel(dict.fromkeys(self.dimensions, 0)))
-        problem = Problem(self.model, *corner)
-        middle = problem.p.copy()
-        middle[self.columns] = [0.382 * values[0] + 0.618 * values[-1] for values in self.values]
-        if Problem(self.model, middle, problem.start).depends_on_time():
+    def trace(self, layer: xr.Dataset, planes: list[Plane]) -> None:
+        """Add the curves on which this start's equilibria end. Starts with the same totals share a plane."""
+        layer = layer.isel({name: _ascending(layer[name].values) for name in self.axes})
+        corner, of_all = layer.isel(dict.fromkeys(self.axes, 0)), results.is_atlas(layer)
+        p, start = results.run_inputs(corner)
+        problem = Problem(self.model, p, results.atlas_starts(corner)[0] if of_all else start)
+        box = {name: _range(values) for name, values in zip(self.axes.values(), self.values, strict=True)}
+        if family_of(problem, box, problem.scale).forced:
             raise SweepkitError(
-                "boundaries follows equilibria, and this model is forced. sk.thresholds finds the period "
-                "doublings and invasions of its cycles along one parameter."
+                "boundaries follows equilibria, and this model is forced. sk.bifurcations finds the folds, "
+                "doublings and invasions of its cycles."
             )
-        height = max(8, _CELLS_A_BLOCK // len(self.values[1]))
+        if not (cells := self._cells(layer, problem)):
+            return
+        plane = next(
+            (plane for plane in planes if plane.family.keeps_totals(problem.start, plane.family.inside)), None
+        )
+        if not plane:
+            scale = typical_sizes(np.array([cell.y for cell in cells]), problem.scale)
+            planes.append(plane := Plane(family_of(problem, box, scale), Budget(0), probing=False))
+        family = plane.family
+        possible = with_those_fed(
+            problem.field, (problem.start[None] != 0) | of_all, family.at(family.inside), family.scale
+        )[0]
+        for q, y, axis, upward in cells:
+            if rest := attracting_rest(family.along(axis, q), y, q[axis], possible):
+                loss = follow_attractor(rest, upward, possible)
+                if loss.event and loss.event.type in _TYPES:
+                    plane.add_curve(loss.event, loss.station, axis, q)
+
+    def rows(self, branch: Branch) -> list[tuple[Any, ...]]:
+        present = survivors(self.model, branch.path.stations[0].face.present)
+        rows = []
+        for q, station, stable in on_grid_lines(branch, self.values):
+            along = along_a_curve(station)
+            rows.append((branch.kind, *q, present, along["frequency"], along["criticality"], stable))
+        return rows
+
+    def _cells(self, layer: xr.Dataset, problem: Problem) -> list[_Cell]:
+        """A few from each connected border between two outcomes, the longest borders first."""
+        borders: list[list[_Cell]] = []
+        lengths: list[int] = []
+        first_name, height = next(iter(self.axes)), max(8, _CELLS_A_BLOCK // len(self.values[1]))
         for top in range(0, len(self.values[0]), height):
             # Blocks overlap, so that every pair of neighbours lies inside one.
-            rows = np.arange(top, min(top + height + 2, len(self.values[0])))
-            block = layer.isel({self.dimensions[0]: slice(top, rows[-1] + 1)}).transpose(
-                *self.dimensions, ...
-            )
+            block = layer.isel({first_name: slice(top, top + height + 2)}).transpose(*self.axes, ...)
             regime, final = self._regime_and_final(block)
             scale = typical_sizes(final[np.isin(regime, EQUILIBRIA)], problem.scale)
-            for axis in (0, 1):
-                first = np.argwhere(_changes(regime, final, scale, axis))
-                second = first + np.eye(2, dtype=int)[axis]
-                for here, there, edge in ((first, second, -1), (second, first, 0)):
-                    rests = np.isin(regime[tuple(here.T)], EQUILIBRIA) & (
-                        regime[tuple(there.T)] != Regime.PENDING
-                    )
-                    cells = (here[rests] + [top, 0], there[rests] + [top, 0])
-                    yield self._lines(problem, final[tuple(here[rests].T)], *cells, axis, edge)
+            for (axis, upward), places in _borders(regime, final, scale):
+                chosen = np.unique(np.linspace(0, len(places) - 1, 2 * _CELLS_A_BORDER + 1)[1::2].round())
+                cells = [places[int(place)] for place in chosen]
+                qs = [np.array([self.values[0][top + i], self.values[1][j]]) for i, j in cells]
+                borders.append(
+                    [_Cell(q, final[cell], axis, upward) for q, cell in zip(qs, cells, strict=True)]
+                )
+                lengths.append(len(places))
+        return [cell for place in np.argsort(lengths)[::-1][:_MOST_BORDERS] for cell in borders[place]]
 
     def _regime_and_final(self, block: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
         regime = block["regime"].values
@@ -109,49 +158,33 @@ class _Plane:
             final[rests] = classify_rows(self.model._system, p[rests], starts[rests], settings)["final"]
         return regime, final
 
-    def _lines(
-        self, problem: Problem, y: np.ndarray, here: np.ndarray, there: np.ndarray, axis: int, edge: int
-    ) -> Lines:
-        origin = np.tile(problem.p, (len(y), 1))
-        for column, values, index in zip(self.columns, self.values, here.T, strict=True):
-            origin[:, column] = values[index]
-        values = self.values[axis]
-        target = origin.copy()
-        target[:, self.columns[axis]] = values[edge]
-        first_step = (values[there[:, axis]] - values[here[:, axis]]) / (values[edge] - values[here[:, axis]])
-        started = np.broadcast_to(problem.start != 0, y.shape)
-        possible = with_those_fed(problem.field, started, (origin + target) / 2, problem.scale)
-        return Lines(y, origin, target, possible, first_step)
 
-    def rows(self, lines: Lines) -> Iterator[tuple[Any, ...]]:
-        problem = Problem.without_start(self.model, None)
-        scale = typical_sizes(lines.y, problem.scale)
-        laws = conservation_laws(problem.field, scale, lines.origin, scale)
-        tracker = Tracker(problem.field, scale, laws)
-        events = [event for event in bifurcations_at(tracker, lines, tracker.follow(lines)) if event]
-        kinds = defaultdict(list)
-        for event in self._paired(events, tracker):
-            if event.type != "other":
-                kinds[event.type, survivors(self.model, tracker.present(event.y))].append(event)
-        number = 0
-        for (kind, present), members in sorted(kinds.items()):
-            states = np.array([event.y for event in members])
-            for chain in curves.chains(self._places(members), np.arcsinh(states / scale)):
-                for event in (members[row] for row in chain):
-                    yield number, kind, *event.p[self.columns], present, event.frequency, event.criticality
-                number += 1
+def _range(values: np.ndarray) -> tuple[float, float]:
+    """An axis with one value gets a little room, for the curves to cross it in."""
+    room = 0 if values[-1] > values[0] else 1e-3 * (abs(values[0]) or 1)
+    return values[0] - room * (values[0] != 0), values[-1] + room
 
-    def _paired(self, events: list[Bifurcation], tracker: Tracker) -> Iterator[Bifurcation]:
-        """One event for each point, though several cells or starts led to it."""
-        for group in curves.coinciding(self._places(events)) if events else []:
-            first, *others = sorted((events[row] for row in group), key=lambda event: not event.crossed)
-            other_side = next((event for event in others if event.crossed != first.crossed), None)
-            yield joined(first, other_side, tracker)
 
-    def _places(self, events: list[Bifurcation]) -> np.ndarray:
-        points = np.array([event.p[self.columns] for event in events]).T
-        pairs = zip(points, self.values, strict=True)
-        return np.column_stack([np.interp(point, values, np.arange(len(values))) for point, values in pairs])
+def _borders(
+    regime: np.ndarray, final: np.ndarray, scale: np.ndarray
+) -> Iterator[tuple[tuple[int, bool], list[tuple[int, int]]]]:
+    """The resting cells along each border, with the axis and the direction that lead across it."""
+    for axis in (0, 1):
+        changed = _changes(regime, final, scale, axis)
+        # A shallow border changes along this axis only now and then, so its pieces are joined first.
+        pieces = (
+            ndimage.label(ndimage.maximum_filter(changed, 1 + max(changed.shape) // 16))[0]
+            if changed.size
+            else changed
+        )
+        borders = defaultdict(list)
+        for i, j in np.argwhere(changed).tolist():
+            pair = (i, j), (i + 1 - axis, j + axis)
+            for upward, (here, there) in ((True, pair), (False, pair[::-1])):
+                if regime[here] in EQUILIBRIA and regime[there] != Regime.PENDING:
+                    outcomes = (regime[there], *(final[here] == 0), *(final[there] == 0))
+                    borders[upward, pieces[i, j], outcomes].append(here)
+        yield from (((axis, key[0]), places) for key, places in borders.items())
 
 
 def _ascending(values: np.ndarray) -> slice | np.ndarray:

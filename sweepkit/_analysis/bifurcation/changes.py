@@ -1,23 +1,25 @@
 """Turn the gaps between a scan's runs into thresholds: solve those that can be, and narrow the rest."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import islice, pairwise
 
 import numpy as np
 
-from sweepkit._analysis.bifurcation.continuation import Lines, Stop, Tracker, typical_sizes
-from sweepkit._analysis.bifurcation.cycles import Cycle, locate
-from sweepkit._analysis.bifurcation.local import Bifurcation, bifurcations_at, joined
+from sweepkit._analysis.bifurcation.continuation import starts
+from sweepkit._analysis.bifurcation.continuation.totals import family_of
+from sweepkit._analysis.bifurcation.local import Bifurcation
 from sweepkit._analysis.bifurcation.scan import Gap, Run, run_at
-from sweepkit._analysis.problem import Problem
-from sweepkit._analysis.rest.faces import conservation_laws, with_those_fed
+from sweepkit._analysis.bifurcation.stretches import Stretch, Stretches, follow_attractor
+from sweepkit._analysis.problem import Problem, typical_sizes
+from sweepkit._analysis.rest.faces import with_those_fed
 from sweepkit._verdict.regimes import Regime
 from sweepkit._verdict.settings import Settings
 
+_OF_EQUILIBRIA = ("transcritical", "fold", "pitchfork", "hopf")
 _CUTS = 16
 _MAX_DEPTH = 5
 _RELATIVE_WIDTH = 1e-6
+BASIN_EDGE = "a basin's edge: both attractors go on, and this start changes sides (see sk.bifurcations)"
 # A basin shrinks to nothing at a subcritical point, so any start leaves it a little early. The jump and
 # the bifurcation count as one threshold only within these shares of the range and of the value.
 _EARLY_EXIT = 0.05
@@ -41,8 +43,13 @@ class Search:
         bounded = [run.extent for run in self.runs if run.decided and run.regime != Regime.DIVERGENT]
         sizes = abs(np.reshape(bounded, (-1, 3, len(problem.start)))).max(axis=1)
         self.scale = typical_sizes(sizes, problem.scale)
-        laws = conservation_laws(problem.field, self.scale, problem.inputs_at(name, values)[0], self.scale)
-        self.tracker = Tracker(problem.field, self.scale, laws)
+        self.stretches = None
+        if name in problem.model.parameters:
+            family = family_of(problem, {name: (self.low, self.high)}, self.scale)
+            possible = with_those_fed(
+                problem.field, problem.start[None] != 0, family.at(family.inside), self.scale
+            )
+            self.stretches = Stretches(family, possible[0])
 
     def changes(self) -> list[Change]:
         # The ends stay even if undecided, because an equilibrium can be followed up to them.
@@ -54,7 +61,7 @@ class Search:
         for depth in range(_MAX_DEPTH + 1):
             gaps = [gap for family in families for gap in family]
             final = {gap for gap in gaps if gap in stuck or depth >= _deepest(gap) or self._is_narrow(gap)}
-            events = self._events_in(gaps)
+            events = {gap: self._events_in(gap) for gap in gaps}
             found = {gap: self._explained(gap, events[gap], gap in final or depth >= 2) for gap in gaps}
             solved += [change for changes in found.values() for change in changes or ()]
             to_cut = [gap for gap in gaps if found[gap] is None and events[gap]]
@@ -70,7 +77,7 @@ class Search:
         return self._merged(solved, self._without_blips(jumps))
 
     def value_of(self, bifurcation: Bifurcation) -> float:
-        value = float(bifurcation.p[list(self.problem.model.parameters).index(self.name)])
+        value = float(bifurcation.q[0])
         return 0.0 if self.low <= 0 <= self.high and abs(value) < 1e-9 * self.cell else value
 
     def _is_narrow(self, gap: Gap) -> bool:
@@ -92,36 +99,32 @@ class Search:
             return gaps
         return sorted(gaps, key=lambda gap: -gap.difference(self.scale))[:1]
 
-    def _followed(self, pairs: list[tuple[Run, float]]) -> tuple[list[Bifurcation | None], np.ndarray]:
-        """Follow each run's equilibrium to a value: the bifurcations met, and the states that arrived."""
-        values = np.array([(run.value, target) for run, target in pairs])
-        (origin, starts), (target, _) = (self.problem.inputs_at(self.name, column) for column in values.T)
-        possible = with_those_fed(self.problem.field, starts != 0, (origin + target) / 2, self.scale)
-        first_step = self.cell / np.maximum(abs(values[:, 1] - values[:, 0]), self.cell)
-        lines = Lines(np.array([run.final for run, _ in pairs]), origin, target, possible, first_step)
-        ends = self.tracker.follow(lines)
-        arrived = np.where((ends.stop == Stop.ARRIVED)[:, None], ends.y, np.nan)
-        if self.name in self.problem.model.states:
-            return [None] * len(pairs), arrived
-        return bifurcations_at(self.tracker, lines, ends), arrived
+    def _stretch(self, run: Run) -> Stretch | None:
+        return self.stretches.through(run.final, run.value) if self.stretches and run.rests else None
 
-    def _events_in(self, gaps: list[Gap]) -> dict[Gap, list[Bifurcation] | None]:
-        """The bifurcations of the equilibria at each gap's ends; None where one branch joins the two."""
-        events: dict[Gap, list[Bifurcation] | None] = {gap: [] for gap in gaps}
-        sides = [(gap, run, other) for gap in gaps for run, other in (gap, gap[::-1]) if run.rests]
-        if not sides:
-            return events
-        met, arrived = self._followed([(run, other.value) for _, run, other in sides])
-        for (gap, _, other), bifurcation, y in zip(sides, met, arrived, strict=True):
-            if bifurcation:
-                events[gap] = [*(events[gap] or []), bifurcation]
-            elif (
-                other.rests
-                and not events[gap]
-                and (abs(y - other.final) < 1e-6 * self.tracker.units(y)).all()
-            ):
-                events[gap] = None
-        return events
+    def _events_in(self, gap: Gap) -> list[Bifurcation] | None:
+        """The bifurcations of the equilibria at the gap's ends; None where one branch joins the two."""
+        below, above = map(self._stretch, gap)
+        if below and below is above:
+            return None
+        if not self.stretches and gap.below.rests and gap.above.rests:
+            return None if self._meet(gap.below.final, gap.above.final, 1e-6) else []
+        events = (
+            below and below.event_before(gap.above.value),
+            above and above.event_before(gap.below.value),
+        )
+        return [event for event in events if event and event.type in _OF_EQUILIBRIA]
+
+    def _meet(self, first: np.ndarray, second: np.ndarray, share: float) -> bool:
+        return bool((abs(first - second) < share * (abs(first) + 0.1 * self.scale)).all())
+
+    def _joined(self, first: Bifurcation, second: Bifurcation | None = None) -> Bifurcation:
+        """One account of a bifurcation from the branches that end there, on one side or on both."""
+        best = second if second and second.crossed and not first.crossed else first
+        if best.type == "transcritical" and best.criticality == "degenerate":
+            return replace(best, type="other", criticality="")
+        meet = second is not None and self._meet(first.y, second.y, 1e-2)
+        return replace(best, type="other") if best.double and not meet else best
 
     def _explained(self, gap: Gap, events: list[Bifurcation] | None, last: bool) -> list[Change] | None:
         """The changes in a gap, or None if it has to be narrowed first."""
@@ -134,40 +137,35 @@ class Search:
             return self._of_a_cycle(gap)
         values = list(map(self.value_of, events))
         if len(events) == 2 and abs(values[0] - values[1]) <= 1e-4 * gap.width + 1e-7 * abs(values[0]):
-            events = [joined(events[0], events[1], self.tracker)]
+            events = [self._joined(*events)]
         elif last or not decided or (len(events) == 1 and _gives_the_cycle(events[0], gap)):
-            events = [joined(event, None, self.tracker) for event in events]
+            events = list(map(self._joined, events))
         else:
             return None
         return [Change(self.value_of(event), gap, event) for event in events]
 
     def _of_a_cycle(self, gap: Gap) -> list[Change] | None:
         """A period doubling, or the invasion of a cycle, that accounts for the gap."""
-        if self.name in self.problem.model.states:
+        if not self.stretches:
             return None
-        field = self.problem.field
-
-        def at(value: float) -> np.ndarray:
-            return self.problem.inputs_at(self.name, np.array([value]))[0][0]
-
         for run, other in (gap, gap[::-1]):
             if not run.repeats or other.regime == Regime.DIVERGENT or (run.survives & ~other.survives).any():
                 continue
             period = run.period if run.regime == Regime.PERIODIC else run.forcing_period
-            invaders = other.survives & ~run.survives
-            if invaders.any():
+            if (other.survives & ~run.survives).any():
                 kind, note = "transcritical", "of a cycle, by its Floquet multiplier"
-                margin = partial(Cycle.invasion_margin, invaders=invaders)
             elif other.repeats and 1.7 < other.period / period < 2.3:
                 kind, note = "period_doubling", f"a cycle of period {period:.4g} doubles"
-                margin = partial(Cycle.flip_margin)
             else:
                 continue
-            cycle = Cycle(field, at(run.value), run.final, period, self.scale)
             # Runs close to the point are slow to tell, so it may lie a little beyond the gap.
             beyond = other.value + np.sign(other.value - run.value) * min(self.cell / 2, 2 * gap.width)
-            if found := locate(cycle, margin, at, run.value, np.clip(beyond, self.low, self.high)):
-                return [Change(found[0], gap, Bifurcation(kind, found[1].p, found[1].y, note))]
+            start = starts.on_cycle(self.stretches.family, run.final, np.array([run.value]), period)
+            event = (
+                start and follow_attractor(start, other is gap.above, self.stretches.possible, beyond).event
+            )
+            if event and event.type.endswith(kind) and (event.q[0] - run.value) * (beyond - event.q[0]) >= 0:
+                return [Change(self.value_of(event), gap, replace(event, type=kind, note=note))]
         return None
 
     def _without_blips(self, jumps: list[Gap]) -> list[Gap]:
@@ -182,16 +180,16 @@ class Search:
 
     def _merged(self, solved: list[Change], jumps: list[Gap]) -> list[Change]:
         """All changes in order, with each jump told what becomes of the equilibrium that it leaves."""
-        changes = {gap: Change(gap.middle, gap) for gap in jumps}
+        changes = {gap: Change(gap.middle, gap, note=BASIN_EDGE * self._is_basin_edge(gap)) for gap in jumps}
         sides = [
             (gap, run, end) for gap in jumps for run, end in zip(gap, (self.high, self.low), strict=True)
         ]
-        sides = [side for side in sides if side[1].rests]
-        met = self._followed([(run, end) for _, run, end in sides])[0] if sides else []
-        for (gap, run, _), event in zip(sides, met, strict=True):
-            if event is None or gap not in changes:
+        for gap, run, end in sides:
+            stretch = self._stretch(run)
+            event = stretch and stretch.event_before(end)
+            if not event or event.type not in _OF_EQUILIBRIA or gap not in changes:
                 continue
-            event, value = joined(event, None, self.tracker), self.value_of(event)
+            event, value = self._joined(event), self.value_of(event)
             if event.criticality == "supercritical":
                 continue
             if self._leaves_early(gap, run, value):
@@ -209,6 +207,23 @@ class Search:
             if all(abs(change.value - other.value) > close for other in distinct):
                 distinct.append(change)
         return sorted([*distinct, *changes.values()], key=lambda change: change.value)
+
+    def _is_basin_edge(self, gap: Gap) -> bool:
+        """Whether the attractor on each side still exists on the other."""
+        if not self.stretches:
+            return True
+        step = max(4 * gap.width, min(self.cell / 4, 1e-3 * max(abs(gap.middle), self.cell)))
+        for run, other in (gap, gap[::-1]):
+            beyond = other.value + np.sign(other.value - run.value) * step
+            if stretch := self._stretch(run):
+                if not stretch.below.value < other.value < stretch.above.value:
+                    return False
+            elif run.regime != Regime.DIVERGENT:
+                values = np.clip([beyond], self.low, self.high)
+                carried = run_at(replace(self.problem, start=run.final), self.name, values, self.settings)[0]
+                if not run.decided or Gap(run, carried).difference(self.scale):
+                    return False
+        return True
 
     def _leaves_early(self, gap: Gap, resting: Run, value: float) -> bool:
         """Whether the jump is only the basin of an equilibrium shrinking toward its end at `value`."""

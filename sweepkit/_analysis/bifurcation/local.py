@@ -1,118 +1,155 @@
-"""Name what happens where a branch of stable equilibria ends."""
+"""Name what happens at a station of a line where a test changes sign."""
 
 from dataclasses import dataclass, replace
 from math import nan
 
 import numpy as np
 
-from sweepkit._analysis.bifurcation.continuation import Ends, Lines, Stop, Tracker
-from sweepkit._analysis.bifurcation.normal_forms import Expansion, ZeroEigenvalue
+from sweepkit._analysis.bifurcation.continuation import starts
+from sweepkit._analysis.bifurcation.continuation.equations import Outline, Station
+from sweepkit._analysis.bifurcation.continuation.following import End
+from sweepkit._analysis.bifurcation.continuation.normal_forms import Expansion, ZeroEigenvalue
+
+_STILL = 1e-9  # a forced orbit that varies by less of its size is an equilibrium
+_REAL = 1e-4  # an exponent's angle from the real axis; two that coincide come out this far apart
+_FLAT = 1e-4  # the parameter's share in a heading, below which a turn is lost in the error
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Bifurcation:
     type: str
-    p: np.ndarray
-    y: np.ndarray
+    outline: Outline
+    present: np.ndarray
     note: str = ""
     criticality: str = ""
     frequency: float = nan
     lyapunov_coefficient: float = nan
+    invaders: tuple[int, ...] = ()
     # A second eigenvalue is zero too, so only the other side can tell an exchange from a jump.
     double: bool = False
     # Found from a branch that goes on beyond it, which fixes the state far more sharply than one that ends.
     crossed: bool = True
 
+    @classmethod
+    def at(cls, station: Station, kind: str, note: str = "") -> "Bifurcation":
+        return cls(kind, station.outline, station.face.present, note)
 
-def bifurcations_at(tracker: Tracker, lines: Lines, ends: Ends) -> list[Bifurcation | None]:
-    """For each line, the bifurcation that ended it, if one did."""
-    present = tracker.present(lines.y)
-    p, reach = lines.at(ends.share), lines.reach(ends.share)
-    falling = -ends.slope * 1e-9 * reach[:, None] > ends.y
-    vanishing = present & tracker.field.populations & falling
-    y = np.where(vanishing, 0.0, ends.y)
-    leaves = vanishing.any(axis=1)
-    polished = tracker.polish(y[leaves], p[leaves], (present & ~vanishing)[leaves])
-    y[leaves] = np.where(np.isnan(polished), y[leaves], polished)
-    found: list[Bifurcation | None] = [None] * len(y)
-    for row in np.flatnonzero(~np.isin(ends.stop, (Stop.ARRIVED, Stop.NEVER_STABLE))):
-        change = (lines.target[row] - lines.origin[row]) * reach[row]
-        event = None
-        if leaves[row] or ends.stop[row] == Stop.INVADED:
-            event = _on_a_face(tracker, y[row], p[row], change, lines.possible[row])
-        # A state that is fed can reach 0 too, but there is no face there to bifurcate from.
-        if event is None and ends.stop[row] != Stop.INVADED:
-            event = _within_a_face(tracker, ends.y[row], p[row], change)
-        found[row] = event and replace(event, crossed=event.crossed and not leaves[row])
-    return found
+    @property
+    def q(self) -> np.ndarray:
+        return self.outline.q
+
+    @property
+    def y(self) -> np.ndarray:
+        return self.outline.average
 
 
-def joined(first: Bifurcation, second: Bifurcation | None, tracker: Tracker) -> Bifurcation:
-    """One account of a bifurcation from the branches that end there, on one side or on both."""
-    best = second if second and second.crossed and not first.crossed else first
-    meet = second is not None and (abs(first.y - second.y) < 1e-2 * tracker.units(first.y)).all()
-    return replace(best, type="other") if best.double and not meet else best
+def is_still(outline: Outline) -> bool:
+    return bool((outline.deviation <= _STILL * abs(outline.average)).all())
 
 
-def _on_a_face(
-    tracker: Tracker, y: np.ndarray, p: np.ndarray, change: np.ndarray, possible: np.ndarray
-) -> Bifurcation | None:
-    absent = ~tracker.present(y)
-    field = tracker.field.lowered(absent)
-    # A population held at 0 by constant harvesting, or by a rate with no derivative, takes no part.
-    regular = (field.rates(y, p) == 0) & np.isfinite(np.diag(field.jacobian(y, p)))
-    among = ~absent | (possible & regular)
-    expansion = Expansion(field, y, p, among, tracker.units(y), tracker.laws)
-    if not (among & absent).any() or not np.isfinite(jacobian := expansion.jacobian()).all():
-        return None
+def invading_groups(station: Station) -> list[int]:
+    return [int(name.split()[1]) for name in station.crossed if name.startswith("invasion")]
+
+
+def bifurcation_at(station: Station) -> Bifurcation | None:
+    if station.jumps:
+        smooth = station.face.family.smooth
+        return None if smooth else Bifurcation.at(station, "border_collision", "at a kink in the equations")
+    if groups := invading_groups(station):
+        return invasion_at(station, np.concatenate([station.face.invaders[group] for group in groups]))
+    return _of_a_cycle(station) if station.spectrum.periodic else _within_a_face(station)
+
+
+def invasion_at(station: Station, invaders: np.ndarray) -> Bifurcation:
+    face, family = station.face, station.face.family
+    kind = "transcritical" if is_still(station.outline) else "cycle_transcritical"
+    event = replace(Bifurcation.at(station, kind), invaders=tuple(invaders.tolist()))
+    if station.spectrum.periodic:
+        return event
+    among = family.fed(face.present | np.isin(np.arange(len(face.present)), invaders))
+    expansion = _expansion(station, among)
+    if not np.isfinite(jacobian := expansion.jacobian()).all():
+        return event
     if _has_two_zeros(jacobian):
-        return Bifurcation("transcritical", p, y, "degenerate: two eigenvalues are zero", double=True)
-    return _branch_point(expansion.zero_eigenvalue(change, absent), y, p, one_sided=True)
+        return replace(event, note="degenerate: two eigenvalues are zero", double=True)
+    return _branch_point(event, expansion.zero_eigenvalue(_unit(station), ~face.present), one_sided=True)
 
 
-def _within_a_face(tracker: Tracker, y: np.ndarray, p: np.ndarray, change: np.ndarray) -> Bifurcation | None:
-    present = tracker.present(y)
-    expansion = Expansion(tracker.field, y, p, present, tracker.units(y), tracker.laws)
-    if not present.any() or not np.isfinite(jacobian := expansion.jacobian()).all():
+def bifurcation_on_a_face(last: Station) -> tuple[Bifurcation, Station] | None:
+    """At the end of a branch on which populations vanish, with the station that it belongs to."""
+    if left := starts.on_the_face(last):
+        left = starts.parent(last, End.FACE) or left
+        return replace(invasion_at(left, starts.vanishing(last)), crossed=False), left
+    # A state that is fed has no face, but two branches can still cross just where it is 0.
+    event = None if last.spectrum.periodic else _within_a_face(replace(last, crossed=("zero",)))
+    outline = last.outline._replace(q=starts.extrapolated(last, End.FACE))
+    return (replace(event, outline=outline, crossed=False), last) if event else None
+
+
+def criticality(coefficient: float) -> str:
+    return "supercritical" if coefficient < 0 else "subcritical" if coefficient > 0 else "degenerate"
+
+
+def _of_a_cycle(station: Station) -> Bifurcation:
+    angle = station.spectrum.critical().imag
+    if "flip" in station.crossed or angle > np.pi - _REAL:
+        return Bifurcation.at(station, "period_doubling")
+    if "zero" not in station.crossed and angle > _REAL:
+        return replace(Bifurcation.at(station, "torus"), frequency=angle / station.outline.period)
+    folds = station.turns or abs(station.heading[-1]) < _FLAT
+    return Bifurcation.at(station, "cycle_fold" if folds else "cycle_branch_point")
+
+
+def _within_a_face(station: Station) -> Bifurcation | None:
+    if "zero" in station.crossed and station.turns:
+        return Bifurcation.at(station, "fold")
+    expansion, spectrum = _expansion(station, station.face.present), station.spectrum
+    if not station.face.present.any() or not np.isfinite(expansion.jacobian()).all():
         return None
-    values = np.linalg.eigvals(jacobian).astype(complex)
-    turning = values[(values.imag > 0) & (abs(values.real) < 1e-6 * values.imag)]
-    if len(turning):
-        frequency = float(turning[np.argmax(turning.real)].imag)
+    rate, frequency = spectrum.critical().real, spectrum.critical().imag
+    if not {"zero", "turn"} & set(station.crossed) and frequency > 1e2 * spectrum.noise + 1e6 * abs(rate):
         coefficient = expansion.first_lyapunov_coefficient(frequency)
-        return Bifurcation("hopf", p, y, "", _criticality(coefficient), frequency, coefficient)
-    form = expansion.zero_eigenvalue(change, np.zeros_like(present))
-    # At a turning point the state is only known to the square root of the parameter's error.
-    if abs(form.shift) > max(1e-4 * abs(form.tilt), 100 * abs(form.eigenvalue)):
-        return Bifurcation("fold", p, y, crossed=False) if _turns(form) else None
-    return _branch_point(form, y, p, one_sided=False)
-
-
-def _turns(form: ZeroEigenvalue) -> bool:
-    """Whether a steep branch turns back here, as u**2 = -shift*m/square does, and u**3 = -m does not."""
-    return abs(form.square) > _blur(form) and form.eigenvalue**2 <= 1e-8 * abs(form.shift * form.square)
-
-
-def _blur(form: ZeroEigenvalue) -> float:
-    """How large `square` can be merely because the search ended a little short of the point."""
-    return 1e-8 * max(abs(form.tilt), abs(form.cube)) + 10 * np.sqrt(abs(form.eigenvalue * form.cube))
-
-
-def _branch_point(form: ZeroEigenvalue, y: np.ndarray, p: np.ndarray, one_sided: bool) -> Bifurcation | None:
+        event = replace(
+            Bifurcation.at(station, "hopf"), frequency=frequency, lyapunov_coefficient=coefficient
+        )
+        return replace(event, criticality=criticality(coefficient))
+    form = expansion.zero_eigenvalue(_unit(station), np.zeros_like(station.face.present))
     if abs(form.eigenvalue) > 1e-4 * max(map(abs, form[1:])):
         return None
-    if abs(form.square) > _blur(form):
-        return Bifurcation("transcritical", p, y, criticality=_criticality(form.square) if one_sided else "")
+    if abs(form.shift) > max(1e-4 * abs(form.tilt), 1e4 * abs(form.eigenvalue)) and "zero" in station.crossed:
+        return Bifurcation.at(
+            station, "fold"
+        )  # by Sotomayor's condition, where the turn is too slight to see
+    event = Bifurcation.at(station, "transcritical")
+    if station.crossed == ("turn",) and abs(form.shift) > 1e-2 * abs(form.tilt):
+        return None
+    if station.crossed == ("turn",):  # a branch that turns and keeps its stability is the side of a pitchfork
+        return replace(event, type="pitchfork", criticality=criticality(form.cube), crossed=False)
+    return _branch_point(event, form, one_sided=False)
+
+
+def _expansion(station: Station, among: np.ndarray) -> Expansion:
+    family, y = station.face.family, station.outline.average
+    field = family.field.lowered(~station.face.present)
+    return Expansion(field, y, family.at(station.q), among, abs(y) + 0.1 * family.scale)
+
+
+def _unit(station: Station) -> np.ndarray:
+    family = station.face.family
+    return family.at(station.q + family.units(station.q)) - family.at(station.q)
+
+
+def _branch_point(event: Bifurcation, form: ZeroEigenvalue, one_sided: bool) -> Bifurcation:
+    # How large `square` can be merely because the search ended a little short of the point.
+    blur = 1e-8 * max(abs(form.tilt), abs(form.cube)) + 10 * np.sqrt(abs(form.eigenvalue * form.cube))
+    if abs(form.square) > blur:
+        return replace(event, criticality=criticality(form.square) if one_sided else "")
     if abs(form.cube) > 1e-8 * abs(form.tilt):
-        crossed = abs(form.square) <= 1e-8 * abs(form.cube)
-        return Bifurcation("pitchfork", p, y, criticality=_criticality(form.cube), crossed=crossed)
-    return Bifurcation("other", p, y, "degenerate: an eigenvalue is zero, and so are the next two orders")
+        return replace(event, type="pitchfork", criticality=criticality(form.cube))
+    note = "degenerate: an eigenvalue is zero, and so are the next two orders"
+    return replace(event, criticality="degenerate", note=note)
 
 
 def _has_two_zeros(jacobian: np.ndarray) -> bool:
     sizes = np.sort(abs(np.linalg.eigvals(jacobian)))
     return len(sizes) > 1 and sizes[1] <= 1e-8 * max(sizes[-1], abs(jacobian).max())
-
-
-def _criticality(coefficient: float) -> str:
-    return "supercritical" if coefficient < 0 else "subcritical" if coefficient > 0 else "degenerate"

@@ -11,8 +11,6 @@ from sweepkit._analysis.bifurcation.changes import Change, Search
 from sweepkit._analysis.bifurcation.scan import Difference, scan_values
 from sweepkit._analysis.problem import Problem, Values, by_state, survivors
 from sweepkit._analysis.runs import regime_name
-from sweepkit._errors import SweepkitError
-from sweepkit._model.values import check_starts, finite_number
 from sweepkit._sweep.planning.inputs import positive_count
 from sweepkit._verdict.settings import DEFAULT_TOLERANCE, Settings
 
@@ -49,7 +47,8 @@ def thresholds(
     """Each value of `name` in the interval at which the attractor reached from `initial` changes.
 
     `type` is transcritical, fold, pitchfork, hopf or period_doubling for a bifurcation that was solved, and
-    other for the rest, such as a crisis or a change of basin, which lies within `width` around `value`.
+    other for the rest, such as a crisis or a basin's edge, which lies within `width` around `value`; the
+    `note` names a basin's edge. It speaks for one start: `bifurcations` gives every branch, stable or not.
     `below` and `above` are the regimes on either side. A Hopf point has its angular `frequency`, its first
     `lyapunov_coefficient` and its `criticality`.
 
@@ -57,7 +56,7 @@ def thresholds(
     where those runs were undecided are in `attrs["undecided"]`; raising `effort` shortens them.
     """
     problem, name = Problem.varying(model, name, parameters, initial)
-    low, high = _ends(problem, name, interval)
+    low, high = problem.interval(name, interval)
     settings = Settings(tolerance=tolerance, effort=effort)
     search = Search(problem, name, scan_values(low, high, max(positive_count("points", points), 2)), settings)
     table = pd.DataFrame([_row(search, change) for change in search.changes()], columns=list(_COLUMNS))
@@ -71,20 +70,6 @@ def thresholds(
             stacklevel=2,
         )
     return table
-
-
-def _ends(problem: Problem, name: str, interval: Any) -> tuple[float, float]:
-    try:
-        first, second = interval
-    except (TypeError, ValueError):
-        raise SweepkitError(
-            f"The interval of {name} must be two numbers, as in (0, 1), not {interval!r:.60}."
-        ) from None
-    low, high = sorted(finite_number(end, f"an end of the interval of {name}") for end in (first, second))
-    if low == high:
-        raise SweepkitError(f"The interval of {name} begins and ends at {low:g}; give two different ends.")
-    check_starts(problem.model, name, low)
-    return low, high
 
 
 def _row(search: Search, change: Change) -> dict[str, Any]:

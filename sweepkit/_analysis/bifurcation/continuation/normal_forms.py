@@ -32,18 +32,11 @@ class Expansion:
     p: np.ndarray
     among: np.ndarray
     units: np.ndarray
-    laws: np.ndarray
 
     def jacobian(self, p: np.ndarray | None = None) -> np.ndarray:
         units = self.units[self.among]
         whole = self.field.jacobian(self.y, self.p if p is None else p)
-        jacobian = whole[np.ix_(self.among, self.among)] * units / units[:, None]
-        if len(self.laws) and np.isfinite(jacobian).all():
-            # A pull back to the conserved totals replaces their zero eigenvalues, and changes nothing else.
-            across = linalg.orth(((self.laws * self.units)[:, self.among]).T)
-            nearby = self.field.jacobian(self.y + 0.1 * self.units, self.p) * self.units / self.units[:, None]
-            jacobian = jacobian - abs(nearby).max() * across @ across.T
-        return jacobian
+        return whole[np.ix_(self.among, self.among)] * units / units[:, None]
 
     def zero_eigenvalue(self, change: np.ndarray, inward: np.ndarray) -> ZeroEigenvalue:
         """`change` is the parameters' unit; u increases toward the flagged absent states."""
@@ -69,8 +62,11 @@ class Expansion:
             w @ (self._third(v, v) + 3 * self._second(v, response(square))) / 6,
         )
 
-    def first_lyapunov_coefficient(self, frequency: float) -> float:
-        """For an eigenvector of length 1 in the model's own units; 0 if its terms cancel."""
+    def first_lyapunov_coefficient(self, frequency: float, scaled: bool = False) -> float:
+        """For an eigenvector of length 1 in the model's own units; 0 if its terms cancel.
+
+        If `scaled`, it is instead a rate, for an eigenvector of length 1 in `units`.
+        """
         jacobian = self.jacobian()
         _, q, adjoint = _mode(jacobian, 1j * frequency)
         mean = -np.linalg.lstsq(jacobian, self._second(q, q.conj()), rcond=None)[0]
@@ -81,6 +77,8 @@ class Expansion:
         total = (terms @ adjoint).sum().real
         if not abs(total) > 1e-9 * abs(terms @ adjoint).sum():
             return 0.0
+        if scaled:
+            return float(total)
         return float(total / (2 * frequency * np.linalg.norm(q * self.units[self.among]) ** 2))
 
     def _whole(self, vector: np.ndarray) -> np.ndarray:

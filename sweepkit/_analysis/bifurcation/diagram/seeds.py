@@ -1,0 +1,142 @@
+"""Where branches are picked up: the equilibria of every face, and the cycles that runs settle on."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from sweepkit._analysis.bifurcation.continuation import loops, starts
+from sweepkit._analysis.bifurcation.continuation.equations import Outline, Station
+from sweepkit._analysis.bifurcation.continuation.family import Family
+from sweepkit._analysis.bifurcation.diagram.line import Line
+from sweepkit._analysis.rest.roots import find_roots_at
+from sweepkit._analysis.runs import classify_rows
+from sweepkit._model.symbolic.system import System
+from sweepkit._verdict.regimes import EQUILIBRIA, Regime
+from sweepkit._verdict.settings import Settings
+
+_SEARCH_EFFORT = 0.15  # at each value; a branch has to be met at only one of them
+_RUN_EFFORT = 0.03  # a run that is slower to settle lies by a bifurcation, and a neighbour will do
+_STARTS_INSIDE, _STARTS_IF_FORCED = 4, 12  # a forced model has no Hopf points to lead to its cycles
+
+Roots = list[tuple[np.ndarray, np.ndarray]]  # the parameters and the state of each
+
+
+def roots_on(
+    family: Family, places: np.ndarray, faces: np.ndarray, effort: float
+) -> tuple[list[Roots], bool]:
+    """The isolated equilibria at each row of parameters, and whether any others form a continuum."""
+    field, p = family.field, family.at(places)
+    found, continuum = [], 0
+    for q, row, roots in zip(
+        places, p, find_roots_at(field, p, faces, family.scale, _SEARCH_EFFORT * effort), strict=True
+    ):
+        roots = [
+            r for r in roots if (field.rates(r.y, row)[~r.present] == 0).all() and family.keeps_totals(r.y, q)
+        ]
+        continuum += any(root.dimension for root in roots)
+        found.append([(q, root.y) for root in roots if not root.singular])
+    return found, continuum > len(places) / 2
+
+
+def sizes_of_runs(family: Family, places: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """The states' magnitudes on the attractors that the start leads to."""
+    initial = np.tile(start, (len(places), 1))
+    runs = classify_rows(family.field.system, family.at(places), initial, Settings(effort=_RUN_EFFORT))
+    sizes = np.where(family.field.populations, runs["average"], np.maximum(runs["maximum"], -runs["minimum"]))
+    return sizes[runs["regime"] != Regime.DIVERGENT]
+
+
+def add_roots(line: Line, roots: Roots) -> None:
+    for q, y in roots:
+        line.later(0, partial(_add_rest, line, q, y))
+
+
+def add_runs(line: Line, start: np.ndarray, faces: np.ndarray, count: int, effort: float) -> None:
+    """Runs at `count` values: from the model's start, from afar on each face, and off unstable foci.
+
+    In two dimensions an unstable cycle attracts in reversed time, so runs also go backward off stable foci.
+    """
+    family, system, generator = line.family, line.family.field.system, np.random.default_rng(0)
+    forward: list[tuple[float, np.ndarray]] = []
+    backward: list[tuple[float, np.ndarray]] = []
+    for value in family.spread(0, count):
+        forward += [(value, y) for y in (start, *_afar(family, faces, generator))]
+        for station in (station for station in line.stations_at(value) if not station.spectrum.periodic):
+            exponents = station.spectrum.exponents
+            if turning := list(exponents.real[exponents.imag != 0]):
+                near = station.outline.average * generator.uniform(0.97, 1.03, len(start))
+                near += 1e-2 * family.scale * ~family.field.populations
+                (forward if max(turning) > 0 else backward).append((value, near))
+    _add_ends(line, system, forward, effort)
+    if backward and len(start) == 2:
+        _add_ends(line, replace(system, rates=tuple(-rate for rate in system.rates)), backward, effort)
+
+
+def _afar(family: Family, faces: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    roomy = faces[faces.sum(axis=1) >= (0 if family.forced else 2)]
+    inside = _STARTS_IF_FORCED if family.forced else _STARTS_INSIDE
+    flags = np.vstack([roomy[:-1], np.repeat(faces[-1:], inside, axis=0)])
+    spread = generator.uniform(-1, 1, flags.shape)
+    return flags * family.scale * np.where(family.field.populations, 10 ** (1.25 * spread - 0.5), 2 * spread)
+
+
+def _add_ends(line: Line, system: System, rows: list[tuple[float, np.ndarray]], effort: float) -> None:
+    family = line.family
+    values, initial = map(np.array, zip(*rows, strict=True))
+    settings = Settings(effort=max(_RUN_EFFORT * effort, 1e-4))
+    runs = classify_rows(system, family.at(values[:, None]), initial, settings)
+    rests = np.isin(runs["regime"], EQUILIBRIA)
+    cycles = (runs["regime"] == Regime.PERIODIC) | (rests & family.forced)
+    for row in np.flatnonzero(rests | cycles):
+        q, y = values[[row]], runs["final"][row]
+        if not family.keeps_totals(y, q):
+            continue
+        if cycles[row]:
+            outline = Outline(q, runs["period"][row], runs["average"][row], np.full(len(y), np.nan))
+            line.later(
+                np.log2(max(runs["cycle_order"][row], 1)) + 1.75, partial(_add_cycle, line, outline, y)
+            )
+        elif system is family.field.system:
+            line.later(0, partial(_add_rest, line, q, y))
+
+
+def _add_rest(line: Line, q: np.ndarray, y: np.ndarray) -> None:
+    if not line.knows("equilibrium", line.family.face_of(y).present, Outline(q, np.nan, y, np.zeros_like(y))):
+        start = starts.at_rest(line.family, y, q)
+        line.add(start if start and start.spectrum.isolated else None)
+
+
+def _add_cycle(line: Line, outline: Outline, y: np.ndarray) -> None:
+    present = line.family.face_of(y).present
+    if line.knows("cycle", present, outline):
+        return
+    # A cycle in a window of chaos counts for as many doublings as would give it its period.
+    periods = [
+        station.outline.period
+        for station in line.stations_at(outline.q[0])
+        if station.spectrum.periodic
+        and not station.spectrum.stable
+        and (station.face.present == present).all()
+    ]
+    generation = round(np.log2(outline.period / min([outline.period, *periods]))) if outline.period > 0 else 0
+    if generation > (line.doublings or 0):
+        return
+    if not line.budget.allows(
+        outline, present.sum() - len(line.family.laws(outline.q)) - (not line.family.forced)
+    ):
+        return
+    start = starts.on_cycle(line.family, y, outline.q, outline.period)
+    # Among neutral cycles, as in Lotka and Volterra's model, every run would start a branch of its own.
+    if start and start.spectrum.isolated:
+        generation = max(generation, 0 if line.family.forced else round(np.log2(_laps(start))))
+        if generation <= (line.doublings or 0):
+            line.add(start, None, generation)
+
+
+def _laps(station: Station) -> int:
+    """How often the simplest of the states rises through the middle of its range."""
+    y = loops.orbit(station)
+    high = y > (y.min(axis=0) + y.max(axis=0)) / 2
+    rises = (high & ~np.roll(high, 1, axis=0)).sum(axis=0)
+    return int(min(rises[rises > 0], default=1))
