@@ -4,18 +4,28 @@ from collections.abc import Collection
 from typing import Any
 
 import holoviews as hv
+import numpy as np
 import pandas as pd
 
 from sweepkit._errors import SweepkitError
 from sweepkit.plot._drawing.frame import Frame, dimension
 from sweepkit.plot._drawing.marks import joined, legend_holder, line, overlay
+from sweepkit.plot._drawing.palette import INK
 
 _LOOKS = {
-    "transcritical": ("transcritical", "solid"),
-    "hopf": ("Hopf", "dashed"),
-    "fold": ("fold", "dotted"),
-    "pitchfork": ("pitchfork", "dashdot"),
+    "transcritical": ("transcritical", "solid", INK),
+    "hopf": ("Hopf", "dashed", INK),
+    "fold": ("fold", "dotted", INK),
+    "pitchfork": ("pitchfork", "dashdot", INK),
+    "cycle_transcritical": ("invasion of a cycle", "solid", "#0072b2"),
+    "period_doubling": ("period doubling", "dashed", "#0072b2"),
+    "cycle_fold": ("fold of cycles", "dotted", "#0072b2"),
+    "torus": ("torus", "dashdot", "#0072b2"),
+    "homoclinic": ("homoclinic", "solid", "#aa3377"),
+    "heteroclinic": ("heteroclinic", "dashdot", "#aa3377"),
 }
+_SUBCRITICAL = "#d55e00"
+_THIN = 0.45  # where no attractor takes part, so that the map does not change there
 
 
 def boundaries(curves: pd.DataFrame, *, x: str | None = None, y: str | None = None) -> hv.Overlay:
@@ -41,9 +51,31 @@ def curve_lines(
         along = " and ".join(curves.attrs.get("axes", ["other inputs"]))
         raise SweepkitError(f"These curves run along {along}, not {x} and {y}; compute them from this map.")
     lines = []
-    for kind, (label, dash) in _LOOKS.items():
-        if kind in kinds:
-            pieces = curves[curves["type"] == kind].groupby("curve")
-            path = joined(piece[[x, y]].to_numpy(float) for _, piece in pieces)
-            lines.append(line(frame, *path.T, label=label if keyed else "", dash=dash, cased=True))
+    for kind, (label, dash, colour) in _LOOKS.items():
+        if kind not in kinds:
+            continue
+        rows = curves[curves["type"] == kind]
+        parts = [(label, colour, rows)]
+        if kind == "hopf" and "point" in rows:
+            # A row with no criticality is a named point, which belongs to the pieces on both its sides.
+            sides = (("supercritical", "subcritical", colour), ("subcritical", "supercritical", _SUBCRITICAL))
+            parts = [
+                (f"{own} Hopf", shade, rows[rows["criticality"] != other])
+                for own, other, shade in sides
+                if (rows["criticality"] == own).any()
+            ] or parts
+        for label, colour, part in parts:
+            stable = part.get("stable", pd.Series(True, part.index))
+            thin, thick = (joined(segments(part, [x, y], stable, wanted)).T for wanted in (False, True))
+            lines.append(line(frame, *thin, dash=dash, colour=colour, width=_THIN))
+            lines.append(line(frame, *thick, label=label * keyed, dash=dash, colour=colour, cased=True))
     return lines
+
+
+def segments(rows: pd.DataFrame, columns: list[str], stable: pd.Series, wanted: bool) -> list[np.ndarray]:
+    """The pieces of each branch whose steps have two stable ends, or else the other pieces."""
+    number = rows["branch" if "point" in rows and "branch" in rows else "curve"].to_numpy()
+    flags, places = stable.to_numpy(bool), rows[columns].to_numpy(float)
+    steps = (np.diff(number) == 0) & (abs(np.diff(rows.index)) == 1) & ((flags[1:] & flags[:-1]) == wanted)
+    edges = np.flatnonzero(np.diff(steps, prepend=False, append=False))
+    return [places[first : last + 1] for first, last in edges.reshape(-1, 2)]

@@ -18,7 +18,8 @@ from sweepkit.plot._drawing.box import Box
 from sweepkit.plot._drawing.frame import Frame, dimension, literal
 from sweepkit.plot._drawing.marks import joined, line, overlay, points
 from sweepkit.plot._runs.flow import Plane, arrowheads
-from sweepkit.plot._runs.trajectories import Runs
+from sweepkit.plot._runs.strokes import manifold_lines, run_lines
+from sweepkit.plot._runs.trajectories import Runs, parameters_of
 
 _STABILITY = {
     "stable equilibrium": (palette.INK, "circle"),
@@ -38,6 +39,8 @@ def phase_portrait(
     equilibria: bool | None = None,
     nullclines: bool | None = None,
     streamlines: bool = False,
+    manifolds: bool | None = None,
+    attractor: bool = True,
     at: Mapping[str, float] | None = None,
     limits: Mapping[str, tuple[float, float]] | None = None,
     angles: tuple[float, float] = (22, -58),
@@ -56,6 +59,11 @@ def phase_portrait(
         contain time or the runs differ in their parameters.
     nullclines, streamlines
         For a plane. Nullclines are drawn by default for a model of two states, and with `at`.
+    manifolds
+        The stable and unstable manifolds of the saddles, where they are curves. In a plane the stable one
+        is the separatrix between two basins. They are drawn by default wherever nullclines are.
+    attractor
+        Draw a cycle or a chaotic attractor that a run reaches in full colour, and the way there pale.
     at
         The values of the other states, which fix the plane, as in `at={"z": 0}`. Only the equilibria
         in it are marked. States left out take the values at which the first run ends.
@@ -76,14 +84,20 @@ def phase_portrait(
             f"nullclines, streamlines and at need a plane; name two states, as in states={drawn.states[:2]}."
         )
     obstacle = _why_no_field(drawn)
-    if obstacle and (equilibria or nullclines or streamlines):
-        raise SweepkitError(f"There are no equilibria, nullclines or streamlines to draw: {obstacle}.")
-    if nullclines is None:
-        nullclines = flat and not obstacle and (at is not None or len(drawn.all_states) == 2)
+    if obstacle and (equilibria or nullclines or streamlines or manifolds):
+        raise SweepkitError(
+            f"There are no equilibria, nullclines, streamlines or manifolds to draw: {obstacle}."
+        )
+    planar = flat and not obstacle and (at is not None or len(drawn.all_states) == 2)
+    nullclines = planar if nullclines is None else nullclines
+    equilibria = not obstacle if equilibria is None else equilibria
+    manifolds = planar and equilibria if manifolds is None else manifolds
 
     paths = {group: drawn.paths(group, drawn.states) for group in drawn.groups}
     held = _held(drawn, at or {})
-    rests = _equilibria(drawn, at or {}) if (not obstacle if equilibria is None else equilibria) else {}
+    columns = [drawn.all_states.index(state) for state in drawn.states]
+    found = _equilibria(drawn, at or {}) if equilibria or manifolds else {}
+    rests = {kind: places[:, columns] for kind, places in found.items() if equilibria}
     region = _region(drawn, paths, rests, limits or {})
     rests = {kind: places[_inside(places, region)] for kind, places in rests.items()}
 
@@ -92,7 +106,7 @@ def phase_portrait(
         frame = Frame(*(dimension(state, drawn.label(state)) for state in drawn.states[:2]))
         frame = replace(frame, size=(3.0, 2.8), title=title or "")
         layers, spans = [], np.ptp(region, axis=1)
-        if limits or nullclines or streamlines:
+        if limits or nullclines or streamlines or manifolds:
             frame = replace(frame, xlim=tuple(region[0]), ylim=tuple(region[1]))
             layers = _field_lines(drawn, frame, region, held, nullclines, streamlines)
     else:
@@ -106,12 +120,16 @@ def phase_portrait(
         if max(map(len, labels)) > LONGEST_EDGE_LABEL:
             labels = list(map(literal, drawn.states))
         layers = box.scenery(frame, labels)
-        paths = {
-            group: np.where(_inside(path, region)[..., None], path, np.nan) for group, path in paths.items()
-        }
 
-    for number, (group, path) in enumerate(paths.items()):
-        layers += _trajectories(frame, project(path), spans, group, palette.series(number))
+    def shown(states: np.ndarray) -> np.ndarray:
+        places = states[..., columns]
+        return project(places if flat else np.where(_inside(places, region)[..., None], places, np.nan))
+
+    if manifolds:
+        free = columns if at is not None else list(range(len(drawn.all_states)))
+        layers += manifold_lines(drawn, frame, np.vstack(list(found.values())), free, region, shown, spans)
+    for number, group in enumerate(drawn.groups):
+        layers += run_lines(drawn, group, frame, shown, spans, palette.series(number), attractor)
     for kind, places in rests.items():
         if len(places):
             fill, marker = _STABILITY[kind]
@@ -158,7 +176,9 @@ def _equilibria(runs: Runs, at: Mapping[str, float]) -> dict[str, np.ndarray]:
         "non-hyperbolic",
     )
     # Stable ones come last, to lie on top where a projection puts two in one place.
-    return {kind: places[runs.states].to_numpy()[in_plane & (kinds == kind)] for kind in reversed(_STABILITY)}
+    return {
+        kind: places[runs.all_states].to_numpy()[in_plane & (kinds == kind)] for kind in reversed(_STABILITY)
+    }
 
 
 def _region(
@@ -201,14 +221,12 @@ def _field_lines(
     if not (nullclines or streamlines):
         return []
     model = model_of(runs.first)
-    parameters = fixed_values(runs.first)[0]
     first, second = (runs.all_states.index(state) for state in runs.states)
     limits = region.copy()
     for axis, state in enumerate((first, second)):
         if model.states[state] in model.populations:
             limits[axis, 0] = max(limits[axis, 0], 0)
-    values = np.array([parameters[name] for name in model.parameters], float)
-    plane = Plane(field_of(model._system), values, held, (first, second), limits)
+    plane = Plane(field_of(model._system), parameters_of(runs.first), held, (first, second), limits)
 
     layers = []
     if streamlines:
@@ -226,15 +244,3 @@ def _field_lines(
             label = literal(f"{runs.states[axis]} nullcline{where}")
             layers.append(line(frame, *joined(pieces).T, label=label, colour=colour, dash=dash))
     return layers
-
-
-def _trajectories(frame: Frame, paths: np.ndarray, spans: np.ndarray, label: str, colour: str) -> list[Any]:
-    # A long tangle, as on a chaotic attractor, needs a fine line to show its layers.
-    length = np.nansum(np.hypot(*np.moveaxis(np.diff(paths / spans, axis=1), -1, 0)))
-    width = float(np.clip(6 / np.sqrt(length + 1), 0.3, 1.1))
-    heads = arrowheads(paths, spans)
-    return [
-        line(frame, *joined(paths).T, colour=colour, width=width),
-        line(frame, *joined(heads).T, label=label, colour=colour),
-        points(frame, *paths[:, 0].T, colour=colour, size=3.2),
-    ]

@@ -7,7 +7,13 @@ import numpy as np
 import xarray as xr
 
 from sweepkit._errors import SweepkitError
+from sweepkit._sweep.results import fixed_values, model_of
 from sweepkit.plot._drawing.frame import described, literal
+
+
+def parameters_of(run: xr.Dataset) -> np.ndarray:
+    parameters = fixed_values(run)[0]
+    return np.array([parameters[name] for name in model_of(run).parameters], float)
 
 
 @dataclass(frozen=True)
