@@ -3,6 +3,7 @@
 from . import plot as plot
 from ._analysis.atlas.atlas import atlas as atlas
 from ._analysis.basins.attractors import attractors as attractors
+from ._analysis.bifurcation.bifurcations import bifurcations as bifurcations
 from ._analysis.bifurcation.boundaries import boundaries as boundaries
 from ._analysis.bifurcation.thresholds import thresholds as thresholds
 from ._analysis.orbits.orbit_diagram import orbit_diagram as orbit_diagram

@@ -9,7 +9,19 @@ from typing import Annotated
 
 import typer
 
-from sweepkit._cli import atlas, classify, explain, explore, models, orbits, plot, sensitivity, store, sweep
+from sweepkit._cli import (
+    atlas,
+    bifurcations,
+    classify,
+    explain,
+    explore,
+    models,
+    orbits,
+    plot,
+    sensitivity,
+    store,
+    sweep,
+)
 from sweepkit._errors import SweepkitError
 from sweepkit._version import __version__
 
@@ -26,6 +38,7 @@ COMMANDS: list[Callable[..., None]] = [
     explain.equilibria,
     explain.persistence,
     sensitivity.sensitivity,
+    bifurcations.bifurcations,
     explain.thresholds,
     explain.boundaries,
     orbits.attractors,

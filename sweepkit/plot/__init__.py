@@ -5,6 +5,7 @@ from sweepkit.plot._maps.basins import attractor_count, basin_fractions, basin_m
 from sweepkit.plot._maps.curves import boundaries
 from sweepkit.plot._maps.regimes import persistence_map, regime_map
 from sweepkit.plot._maps.variables import variable_map
+from sweepkit.plot._runs.branches import bifurcations
 from sweepkit.plot._runs.orbits import orbit_diagram
 from sweepkit.plot._runs.portraits import phase_portrait
 from sweepkit.plot._runs.sensitivity import sensitivity
@@ -15,6 +16,7 @@ __all__ = [
     "attractor_count",
     "basin_fractions",
     "basin_map",
+    "bifurcations",
     "boundaries",
     "explorer",
     "orbit_diagram",
