@@ -82,3 +82,14 @@ def test_a_conserved_total_holds_over_long_steps():
     table = sk.boundaries(sk.sweep(model, {"b": np.linspace(0.2, 3, 10), "g": np.linspace(0.3, 2, 10)}))
     assert set(table.curve) == {0}
     np.testing.assert_allclose(table.b, table.g, rtol=1e-7)
+
+
+def test_curves_go_on_to_where_they_meet():
+    model = sk.Model(
+        {"n": "n*(1 - n/k) - (1 + a*p)*n*p", "p": "(1 + a*p)*n*p - p"}, {"k": 0.8, "a": 1}, {"n": 0.5, "p": 2}
+    )
+    table = sk.boundaries(sk.sweep(model, {"k": np.linspace(0.2, 2, 24), "a": np.linspace(0, 30, 24)}))
+    hopf, fold = (table[table.type == kind] for kind in ("hopf", "fold"))
+    assert hopf.a.max() == pytest.approx(28.142135624)
+    assert (fold.a.min(), fold.a.max()) == pytest.approx((1, 30))
+    assert fold.a[fold.stable].max() == pytest.approx(28.142135624)

@@ -168,6 +168,7 @@ def test_a_change_of_basin_is_bracketed():
         found = only(sk.thresholds(model, name, (0.1, 0.9)))
         assert found.type == "other"
         assert abs(found.value - value) <= found.width < 1e-5
+        assert "a basin's edge" in found.note
 
 
 def test_a_conserved_total_is_no_zero_eigenvalue():
@@ -216,3 +217,4 @@ def test_a_fold_of_cycles_is_not_the_hopf_point_beside_it(start, value, kind):
     model = sk.Model({"x": f"{growth}*x - 2*y", "y": f"2*x + {growth}*y"}, {"r": 0}, {"x": start, "y": 0})
     found = only(sk.thresholds(model, "r", (-1, 1)))
     assert (found.value, found.type) == (pytest.approx(value, rel=1e-4, abs=0), kind)
+    assert "basin's edge" not in found.note
