@@ -1,6 +1,7 @@
 """`sweepkit info` and `sweepkit export`."""
 
 import json
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -27,7 +28,8 @@ def info(store: arguments.Store, as_json: arguments.AsJson = False) -> None:
     from sweepkit._sweep.text import aligned
 
     ds = sk.open_store(store)
-    found = sk.summary(store)
+    with warnings.catch_warnings(action="ignore"):  # opening has given them
+        found = sk.summary(store)
     facts = _facts(ds)
     total, unit = (found.runs, "runs") if isinstance(found, Summary) else (found.cells, "cells")
     done = total - found.regimes.get("pending", 0)
@@ -63,6 +65,7 @@ def _facts(ds: "xr.Dataset") -> dict[str, Any]:
         "passes": results.passes_of(ds),
         "outputs": list(ds.data_vars),
         "sweepkit_version": ds.attrs["sweepkit_version"],
+        "sweepkit_rules": ds.attrs.get("sweepkit_rules"),
         "sweepkit_format": ds.attrs["sweepkit_format"],
     }
 

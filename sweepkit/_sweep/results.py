@@ -28,15 +28,17 @@ def open_store(
 ) -> xr.Dataset:
     """Open a stored sweep, finished or not, without reading its results yet.
 
-    `xarray.open_zarr` reads a store too. This also checks its format, and restores the name of a coordinate
-    that was stored under another one because it differs from a second name only in case.
+    `xarray.open_zarr` reads a store too. This also checks its format and that no file is lost, and restores
+    the name of a coordinate that was stored under another one because it differs from a second only in case.
     """
     files = locate(store, storage_options)
     return open_files(files, with_dask=cluster.can_read(cluster.active_client(), files))
 
 
 def open_files(files: Files, *, with_dask: bool) -> xr.Dataset:
-    """Dask must not read a store that its workers cannot see: they would find every run pending."""
+    """Dask cannot read a store that its workers cannot see, so the client then reads it by itself."""
+    from sweepkit._sweep.storage.reading import checked  # a sweep in memory need not wait for zarr
+
     root = stored_root(files)
     chunks = None
     if with_dask:
@@ -46,9 +48,9 @@ def open_files(files: Files, *, with_dask: bool) -> xr.Dataset:
         wanted = Chunking.of(tuple(regime["shape"]), RUNS_PER_READ).chunk_shape
         lengths = [-(-want // length) * length for want, length in zip(wanted, stored, strict=True)]
         chunks = dict(zip(regime.get("dimension_names") or (), lengths, strict=True))
-    ds = xr.open_dataset(
-        files.address, engine="zarr", chunks=chunks, consolidated=True, storage_options=files.options or None
-    )
+    with explained(files):
+        store: Any = checked(files, root)
+    ds = xr.open_dataset(store, engine="zarr", chunks=chunks, consolidated=True)
     if is_atlas(ds) and not files.read(JOINED):
         # An unfinished atlas has room for every slot that it may need.
         slots = int(ds["n_attractors"].variable.max().compute(scheduler="synchronous"))

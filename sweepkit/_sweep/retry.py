@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from sweepkit import _version
-from sweepkit._errors import SweepkitError
+from sweepkit._errors import SweepkitError, warn
 from sweepkit._model.names import suggestion
 from sweepkit._sweep import results
+from sweepkit._sweep.planning import rules
 from sweepkit._sweep.planning.blocks import Block, Blocks
 from sweepkit._sweep.planning.chunks import pieces, run_limit
 from sweepkit._sweep.planning.grid import Column, Grid
@@ -108,6 +108,7 @@ class _Pass:
         self._workers = choose_workers(self._model, client, threads)
         self._earlier = results.passes_of(ds)
         self._resumed = None
+        self._other_rules = [one for one in (ds.attrs, *self._earlier) if not rules.are_current(one)]
         settings = results.settings_of(ds)
         self._regimes = [regime.name.lower() for regime in regimes]
         repeats = bool(self._earlier) and _regimes_of(self._earlier[-1]) == self._regimes
@@ -136,11 +137,17 @@ class _Pass:
         entry = self._resumed or {
             "effort": self._settings.effort,
             "runs": len(self._runs),
-            "sweepkit_version": _version.__version__,
+            **rules.stamp(),
             "finished": False,
         } | ({} if self._regimes == _regimes_of({}) else {"regimes": self._regimes})
         if entry["finished"] or not entry["runs"]:
             return
+        if self._other_rules:
+            warn(
+                f"This sweep has verdicts of {rules.named(self._other_rules[0])}, and the runs that are repeated "
+                f"get those of {rules.named(rules.stamp())}. To have one set of rules, sweep again with "
+                "overwrite=True (--overwrite)."
+            )
         record({"passes": json.dumps([*self._earlier, entry])})
         if count := len(self._runs):
             tasks.prepare(self._model._system)

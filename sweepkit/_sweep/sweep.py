@@ -15,7 +15,7 @@ import xarray as xr
 from sweepkit._errors import SweepkitError
 from sweepkit._model.absent import warn_of_absent
 from sweepkit._model.model import Model
-from sweepkit._sweep.planning import layout
+from sweepkit._sweep.planning import layout, rules
 from sweepkit._sweep.planning.atlas import VARIABLES
 from sweepkit._sweep.planning.blocks import Block, Blocks
 from sweepkit._sweep.planning.chunks import pieces
@@ -180,13 +180,14 @@ def to_store(
     # A look without the lock: refusals come before compiling, and a finished store may be read-only.
     with stores.explained(files):
         found = _existing(files, root, overwrite)
-        resuming = found is not None and not overwrite and stores.has_skeleton(files)
-        finished = (
-            found is not None
-            and resuming
-            and _is_finished(store_at(files, found))
-            and not stores.lost_coordinates(files, found, root, skeleton)
-        )
+        finished = False
+        if found is not None and not overwrite and stores.has_skeleton(files):
+            # A claim or a half-written file left by a killed sweep is cleared by the path that resumes.
+            finished = (
+                _is_finished(store_at(files, found), found)
+                and files.read(stores.CLAIM) is None
+                and not stores.lost_coordinates(files, found, root, skeleton)
+            )
     if not finished:
         tasks.prepare(plan.model._system)
         with stores.explained(files, RESUME), files.lock():
@@ -194,10 +195,12 @@ def to_store(
             if found is None or overwrite or not stores.has_skeleton(files):
                 stores.create(files, root, skeleton, replacing=found)
                 found = root
-            differences.require_same_version(files.address, found, root)
             store = store_at(files, found)
             files.write(stores.lost_coordinates(files, found, root, skeleton))
-            relayed = fill(store, found)
+            if rules.are_current(found["attributes"]) or not _is_finished(store, found):
+                relayed = fill(store, found)
+    assert found is not None
+    differences.warn_of_other_rules(files.address, found)
     readers = {workers.client, cluster.active_client()}
     return open_files(files, with_dask=not relayed and all(cluster.can_read(one, files) for one in readers))
 
@@ -209,9 +212,12 @@ def _existing(files: Files, root: Root, overwrite: bool) -> Root | None:
     return found
 
 
-def _is_finished(store: Claimant) -> bool:
-    # A claim or a half-written file left by a killed sweep is cleared by the path that resumes.
-    return store.files.read(stores.CLAIM) is None and store.is_finished()
+def _is_finished(store: Claimant, root: Root) -> bool:
+    """Refuses a store that is unfinished and that these rules must not finish."""
+    finished = store.is_finished()
+    if not finished and not rules.are_current(root["attributes"]):
+        raise differences.begun_by_other_rules(store.files.address, root)
+    return finished
 
 
 def _fill(plan: Plan, workers: Workers, progress: bool | None, store: Store, root: Root) -> bool:

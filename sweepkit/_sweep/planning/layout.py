@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweepkit import _version
+from sweepkit._sweep.planning import rules
 from sweepkit._sweep.planning.atlas import EMPTY, MOST_ATTRACTORS, OF_A_SLOT, SLOT, VARIABLES
 from sweepkit._sweep.planning.plan import Plan, Varied
 
@@ -25,7 +25,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
 
     return {
         "sweepkit_format": FORMAT,
-        "sweepkit_version": _version.__version__,
+        **rules.stamp(),
         "model": plan.model.to_toml(),
         "parameters": unswept(plan.parameters),
         "initial": unswept(plan.initial),

@@ -1,9 +1,13 @@
 """How the sweep in a store differs from the one that is asked for."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
-from sweepkit._errors import SweepkitError
+from sweepkit._errors import SweepkitError, warn
+from sweepkit._model.formats.document import from_document, to_document
+from sweepkit._model.model import Model
+from sweepkit._sweep.planning import rules
 from sweepkit._model.loading import parse_model
 from sweepkit._sweep.planning.atlas import SLOT
 from sweepkit._sweep.storage import zarr_format
@@ -26,12 +30,19 @@ def require_same_sweep(address: str, stored: Root, asked: Root) -> None:
     raise SweepkitError(f"{address} holds a different sweep: {shown}. {advice}")
 
 
-def require_same_version(address: str, stored: Root, asked: Root) -> None:
-    there, here = (root["attributes"]["sweepkit_version"] for root in (stored, asked))
-    if there != here:
-        raise SweepkitError(
-            f"{address} was begun by sweepkit {there}, whose verdicts may differ from those of {here}; "
-            f"finish it with {there}. {REPLACE}"
+def begun_by_other_rules(address: str, stored: Root) -> SweepkitError:
+    return SweepkitError(
+        f"{address} was begun by {rules.named(stored['attributes'])}, whose verdicts may differ from those of "
+        f"{rules.named(rules.stamp())}, so it can be read but not added to; finish it with that sweepkit. "
+        f"{REPLACE}"
+    )
+
+
+def warn_of_other_rules(address: str, stored: Root) -> None:
+    if not rules.are_current(stored["attributes"]):
+        warn(
+            f"{address} is returned as {rules.named(stored['attributes'])} computed it. The verdicts of "
+            f"{rules.named(rules.stamp())} may differ; to recompute it, add overwrite=True (--overwrite)."
         )
 
 
@@ -39,7 +50,7 @@ def _differences(stored: Root, asked: Root) -> list[str]:
     there, here = stored["attributes"], asked["attributes"]
     if (is_atlas := zarr_format.is_atlas(stored)) != zarr_format.is_atlas(asked):
         return ["it is an atlas" if is_atlas else "it is not an atlas"]
-    found = _model_differences(there["model"], here["model"])
+    found = _model_differences(there["model"], here["model"], rules.are_current(there))
     if found:
         return found
     old, new = _facts(stored), _facts(asked)
@@ -59,20 +70,26 @@ def _differences(stored: Root, asked: Root) -> list[str]:
     return found
 
 
-def _model_differences(old_text: str, new_text: str) -> list[str]:
+def _model_differences(old_text: str, new_text: str, same_rules: bool) -> list[str]:
     """Titles, labels and defaults do not count; the values that the runs used are compared later."""
     if old_text == new_text:
         return []
     old, new = parse_model(old_text), parse_model(new_text)
-    for what in ("states", "parameters", "populations"):
+    # The text does not say whether its populations were inferred, and other rules infer other ones.
+    inferred_anew = not same_rules and new.populations == _inferred_populations(new)
+    for what in ("states", "parameters", *([] if inferred_anew else ["populations"])):
         before, after = list(getattr(old, what)), list(getattr(new, what))
         if before != after:
             return [f"the model's {what} are ({', '.join(before)}) there and ({', '.join(after)}) here"]
     rates = zip(old.states, old._system.rates, new._system.rates, strict=True)
     found = [f"the model's equation for {state} differs" for state, before, after in rates if before != after]
-    if not found and old._system != new._system:
+    if not found and replace(old._system, populations=new._system.populations) != new._system:
         found.append("the model's forcing period differs")
     return found
+
+
+def _inferred_populations(model: Model) -> tuple[str, ...]:
+    return Model(**from_document(to_document(model)) | {"populations": None}).populations
 
 
 def _facts(root: Root) -> dict[str, Any]:

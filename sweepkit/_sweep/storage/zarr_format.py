@@ -21,6 +21,7 @@ from sweepkit._verdict.outputs import OUTPUTS
 
 DOCUMENT = "zarr.json"
 CHUNK_NAME = re.compile(r"c(\.\d+)*")
+CHUNK_KEYS = {"name": "default", "configuration": {"separator": "."}}
 ZSTD_LEVEL = -1
 _ZSTD = Zstd(level=ZSTD_LEVEL, checksum=True)
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
@@ -231,7 +232,7 @@ def array_document(
         "shape": list(shape),
         "data_type": dtype,
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunk_shape)}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        "chunk_key_encoding": CHUNK_KEYS,
         "fill_value": fill,
         "codecs": [serializer, {"name": "zstd", "configuration": {"level": ZSTD_LEVEL, "checksum": True}}],
         "dimension_names": list(dimensions),
