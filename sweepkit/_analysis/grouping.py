@@ -7,12 +7,11 @@ import numpy as np
 import sympy
 from scipy.spatial import KDTree
 
-from sweepkit._analysis.runs import NO_VERDICT
+from sweepkit._analysis.runs import NO_VERDICT, sample_rows
 from sweepkit._kernel.forcing import forcing_period
 from sweepkit._model.structure.chart import chart_of
 from sweepkit._model.symbolic.numeric import evaluator
 from sweepkit._model.symbolic.system import TIME, System
-from sweepkit._verdict import orbits
 from sweepkit._verdict.regimes import Regime
 
 NEEDED = ("regime", "survives", "minimum", "average", "maximum")
@@ -138,7 +137,7 @@ def same_sets(
 
     def orbit(p: np.ndarray, y: np.ndarray, times: np.ndarray) -> np.ndarray:
         """In the coordinates of the verdicts, where nothing counts up or winds for ever."""
-        points = orbits.sample(system, p, np.nan_to_num(y), times, _CLOUD_TOLERANCE)
+        points = sample_rows(system, p, np.nan_to_num(y), times, _CLOUD_TOLERANCE)
         inner = chart.enter(p.repeat(times.shape[1], axis=0), points.reshape(times.size, -1))[1]
         return inner.reshape(*times.shape, -1)
 

@@ -12,6 +12,7 @@ import xarray as xr
 from sweepkit._errors import SweepkitError
 from sweepkit._sweep import results
 from sweepkit._sweep.planning.atlas import EMPTY, OF_A_CELL, SLOT, VARIABLES
+from sweepkit._sweep.storage.files import patiently
 from sweepkit._verdict.regimes import Regime
 
 RUNS_PER_WRITE = 2**16
@@ -46,7 +47,7 @@ def export(ds: xr.Dataset, path: Path, *, decimal_comma: bool = False) -> int:
                 table.to_csv(
                     file, sep=separator, decimal=decimal, index=False, header=not index, lineterminator="\r\n"
                 )
-        partial.replace(path)
+        patiently(partial.replace, path)
     finally:
         partial.unlink(missing_ok=True)
     return rows

@@ -144,7 +144,7 @@ class _Pass:
             return
         if self._other_rules:
             warn(
-                f"This sweep has verdicts of {rules.named(self._other_rules[0])}, and the runs that are repeated "
+                f"This sweep has verdicts of {rules.named(self._other_rules[0])}, and the repeated runs "
                 f"get those of {rules.named(rules.stamp())}. To have one set of rules, sweep again with "
                 "overwrite=True (--overwrite)."
             )
@@ -172,12 +172,12 @@ class _Pass:
         """The inputs of some of the pass's runs, numbered among those."""
         names = [*self._model.parameters, *self._model.states]
         parameters, initial = self._fixed
-        runs = self._runs[part.start : part.stop]
+        runs = self._runs[part.start : part.stop : part.step]
         return Grid(
             np.array([parameters.get(name, np.nan) for name in self._model.parameters], float),
             np.array([initial.get(name, np.nan) for name in self._model.states], float),
             tuple(
-                Column(names.index(name), values.flat[runs], first=part.start)
+                Column(names.index(name), values.flat[runs], part.step, part.start // part.step)
                 for name, values in self._varied.items()
             ),
         )

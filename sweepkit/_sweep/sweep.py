@@ -24,7 +24,7 @@ from sweepkit._sweep.planning.plan import Plan, make_plan
 from sweepkit._sweep.results import open_files
 from sweepkit._sweep.running import cluster, tasks
 from sweepkit._sweep.running.dispatch import Workers, choose_workers, dispatch, shows_progress
-from sweepkit._sweep.running.tasks import Task
+from sweepkit._sweep.running.tasks import Recipe
 from sweepkit._sweep.storage import differences, zarr_format
 from sweepkit._sweep.storage import store as stores
 from sweepkit._sweep.storage.files import Files, locate
@@ -105,7 +105,8 @@ def sweep(
 
     Returns
     -------
-    A Dataset with a dimension for each axis. With a store it is lazy.
+    A Dataset with a dimension for each axis. With a store it is lazy. Without one, Ctrl-C leaves the finished
+    runs in the attribute `partial` of the KeyboardInterrupt.
     """
     settings = Settings(tolerance, effort, extinction_threshold, spectrum)
     plan = make_plan(as_model(model), over, parameters, initial, settings, outputs)
@@ -126,8 +127,8 @@ def _warn_of_absent(plan: Plan, initial: Any) -> None:
     warn_of_absent(plan.model, {*swept, *started}, shared)
 
 
-def _task(plan: Plan, block: Block, store: Store | None = None) -> Task:
-    return Task(block, tuple(map(plan.grid.trimmed, block.ranges)), plan.settings, plan.outputs, store)
+def _recipe(plan: Plan, store: Store | None = None) -> Recipe:
+    return Recipe(plan.grid, plan.settings, plan.outputs, plan.run_limit, store)
 
 
 def require_memory(plan: Plan, slots: int = 1) -> None:
@@ -154,15 +155,32 @@ def _in_memory(plan: Plan, workers: Workers, progress: bool | None) -> xr.Datase
     rows = {
         name: np.empty((plan.runs, *plan.trailing_shape(name)), OUTPUTS[name].dtype) for name in plan.outputs
     }
+    chunking, collected = pieces(plan.runs, plan.run_limit), set[int]()
 
     def collect(block: Block, outputs: dict[str, np.ndarray]) -> None:
         for _, runs, inside in block.rows():
             for name, values in outputs.items():
                 rows[name][runs.start : runs.stop] = values[inside]
+        collected.update(block.chunks)
 
-    blocks = Blocks(pieces(plan.runs, plan.run_limit), plan.run_limit, early_result=shows_progress(progress))
-    dispatch(workers, blocks, lambda block: _task(plan, block), collect, progress)
+    blocks = Blocks(chunking, plan.run_limit, early_result=shows_progress(progress))
+    try:
+        dispatch(workers, blocks, _recipe(plan), collect, progress)
+    except KeyboardInterrupt as interrupt:
+        for chunk in set(range(len(chunking))) - collected:
+            for name, values in rows.items():
+                values[chunking.region(chunk)] = OUTPUTS[name].fill
+        hand_back(interrupt, layout.dataset(plan, rows))
+        raise
     return layout.dataset(plan, rows)
+
+
+def hand_back(interrupt: KeyboardInterrupt, ds: xr.Dataset) -> None:
+    vars(interrupt)["partial"] = ds
+    interrupt.add_note(
+        "What was finished is in this exception's `partial`; at a prompt or in a notebook, "
+        "that is sys.last_value.partial."
+    )
 
 
 def to_store(
@@ -227,7 +245,7 @@ def _fill(plan: Plan, workers: Workers, progress: bool | None, store: Store, roo
         if len(finished) < len(store.chunking):
             store.reopen_last_pass(root)
         blocks = Blocks(store.chunking, plan.run_limit, finished, least_rounds=CHECKPOINTS)
-        dispatch(workers, blocks, lambda block: _task(plan, block, store), collect, progress)
+        dispatch(workers, blocks, _recipe(plan, store), collect, progress)
         if missing := len(store.chunking) - len(store.finished_chunks()):
             raise StoreError(
                 f"{missing} chunks were computed but cannot be found in {store.files.address}; check that "
@@ -247,7 +265,7 @@ class Relay:
 
     def __call__(self, block: Block, outputs: dict[str, np.ndarray]) -> None:
         self.write(block, outputs)
-        if self.workers.client is not None and not self.used:
+        if self.workers.client is not None and not (self.used or block.divided):
             self.used = True
             log.warning(
                 "Some workers cannot write to %s; their results go through this client.", self.files.address

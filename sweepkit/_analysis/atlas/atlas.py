@@ -28,7 +28,8 @@ from sweepkit._sweep.storage import atlas_store
 from sweepkit._sweep.storage.atlas_store import AtlasStore
 from sweepkit._sweep.storage.files import locate
 from sweepkit._sweep.storage.store import Root
-from sweepkit._sweep.sweep import Relay, require_memory, to_store
+from sweepkit._sweep.sweep import Relay, hand_back, require_memory, to_store
+from sweepkit._verdict.regimes import Regime
 from sweepkit._verdict.settings import DEFAULT_TOLERANCE, Settings
 
 if TYPE_CHECKING:
@@ -128,17 +129,29 @@ class _Job:
         return (*self.plan.outputs, *IDENTIFYING)
 
     def in_memory(self) -> xr.Dataset:
-        plan, tiles = self.plan, dict[int, Contents]()
-        workers = self.workers()
-        tasks.prepare(plan.model._system)
-        self._search(
-            workers, set(), None, lambda block, contents: tiles.__setitem__(block.chunks[0], contents)
-        )
-        slots = max(self._join(tiles, lambda tile, numbers: tiles[tile].update(attractor_id=numbers)))
+        tiles, workers = dict[int, Contents](), self.workers()
+        tasks.prepare(self.plan.model._system)
+        try:
+            self._search(
+                workers, set(), None, lambda block, contents: tiles.__setitem__(block.chunks[0], contents)
+            )
+            self._join(tiles, lambda tile, numbers: tiles[tile].update(attractor_id=numbers))
+        except KeyboardInterrupt as interrupt:
+            for contents in tiles.values():
+                contents["attractor_id"][:] = EMPTY  # some tiles may have been numbered, and others not
+            hand_back(interrupt, self._dataset(tiles))
+            raise
+        return self._dataset(tiles)
+
+    def _dataset(self, tiles: dict[int, Contents]) -> xr.Dataset:
+        """Empties `tiles` as it goes, to save memory. A tile that is not among them is pending."""
+        plan, slots = self.plan, max((contents["regime"].shape[1] for contents in tiles.values()), default=1)
         whole = {
             name: blank(name, plan.runs, *([slots] if name in OF_A_SLOT else []), *plan.trailing_shape(name))
             for name in plan.outputs
         }
+        for tile in set(range(len(self.tiling))).difference(tiles):
+            whole["regime"][self.tiling.cells(tile)] = Regime.PENDING
         while tiles:
             tile, contents = tiles.popitem()
             cells, used = self.tiling.cells(tile), slice(contents["regime"].shape[1])

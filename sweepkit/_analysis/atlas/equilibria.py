@@ -12,6 +12,7 @@ from sweepkit._analysis.atlas.space import Space
 from sweepkit._analysis.grouping import whole_turns
 from sweepkit._analysis.rest import newton
 from sweepkit._analysis.rest.faces import MAX_FACES, can_balance, invariant_faces, with_those_fed
+from sweepkit._sweep.running.tasks import stop_if_cancelled
 
 _STARTS_IN_ALL = 16384  # over the whole grid, so that a small one is searched harder
 _STARTS_A_FACE = (6, 96)  # in one anchor
@@ -101,6 +102,7 @@ class _Roots:
         space, y = self._space, y.copy()
         batch = _ENTRIES_A_BATCH // space.field.count**2
         for first in range(0, len(y), batch):
+            stop_if_cancelled()
             part = slice(first, first + batch)
             y[part] = _solved(space, cell[part], y[part], from_afar)
         kept = space.allows(y)

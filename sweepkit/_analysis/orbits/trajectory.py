@@ -9,14 +9,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from sweepkit._analysis.problem import Problem, Values, column_names
-from sweepkit._analysis.runs import classify_rows
+from sweepkit._analysis.runs import classify_rows, sample_rows
 from sweepkit._errors import SweepkitError
 from sweepkit._model.absent import warn_of_absent
 from sweepkit._model.structure.endings import settled
 from sweepkit._model.values import finite_number
 from sweepkit._sweep.planning import inputs
 from sweepkit._sweep.planning.inputs import positive_count
-from sweepkit._verdict import orbits
 from sweepkit._verdict.regimes import EQUILIBRIA, REASON_TEXT, Reason, Regime
 from sweepkit._verdict.settings import DEFAULT_TOLERANCE, Settings
 
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
 
 Sampler = Callable[[np.ndarray], np.ndarray]
 
+MOST_POINTS = 10**8  # for all states and starts together, which is 800 MB
 _FIRST_POINTS = 1001
 _MAX_POINTS = 200_000
 _MAX_VALUES = 20_000_000
@@ -60,7 +60,8 @@ def trajectory(
     p = np.tile(problem.p, (len(starts), 1))
 
     def sample(times: np.ndarray) -> np.ndarray:
-        return orbits.sample(model._system, p, starts, times, settings.tolerance)
+        _require_room(len(times), starts)
+        return sample_rows(model._system, p, starts, times, settings.tolerance)
 
     if times is not None:
         if duration is not None or points is not None:
@@ -78,7 +79,7 @@ def trajectory(
         if points is None:
             times, path = _smooth(sample, end)
         else:
-            times = np.linspace(0, end, positive_count("points", points))
+            times = np.linspace(0, end, _require_room(positive_count("points", points, MOST_POINTS), starts))
             path = sample(times)
 
     _warn_of_gaps(problem, starts, settings, times, path)
@@ -90,6 +91,15 @@ def trajectory(
     coordinates = {"start": np.arange(len(starts)), "time": ("time", times, {"long_name": "time"})}
     result = xr.Dataset(series, coordinates, {**problem.attributes(), "states": names})
     return result.isel(start=0, drop=True) if several is None else result
+
+
+def _require_room(points: int, starts: np.ndarray) -> int:
+    if points * starts.size > MOST_POINTS:
+        raise SweepkitError(
+            f"A trajectory holds at most {MOST_POINTS:,} numbers, not {points:,} times for each of "
+            f"{starts.shape[1]} state(s) and {len(starts):,} start(s); ask for fewer times or starts."
+        )
+    return points
 
 
 def _warn_of_gaps(

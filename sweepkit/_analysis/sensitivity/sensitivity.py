@@ -126,7 +126,7 @@ def _design(
     if fixed := [name for name, (low, high) in ends.items() if low == high]:
         raise SweepkitError(f"The range of {fixed[0]} is a single value; widen it, or fix {fixed[0]}.")
 
-    count = 1 << (inputs.positive_count("samples", samples) - 1).bit_length()
+    count = 1 << (inputs.positive_count("samples", samples, sampling.MAX_VALUES) - 1).bit_length()
     if count < (least := 2 * (len(ends) + _LEAST_COMPARISONS)):
         raise SweepkitError(f"samples must be at least {least} for {len(ends)} name(s), not {samples}.")
     if count * (len(ends) + 2) * len(ends) > sampling.MAX_VALUES:

@@ -7,9 +7,10 @@ the grid, which makes its time predictable from the last one's, and is sized for
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
 from sweepkit._sweep.planning.chunks import Chunking
 
@@ -18,12 +19,19 @@ LEAST_RUNS = 256  # enough to keep the kernel's lanes full
 MOST_FIRST_RUNS = 4096  # before anything is known of what a run costs
 TARGET_SECONDS = 3.0
 LONGEST_SECONDS = 60.0
+BLOCKS_A_SECOND = 200  # that a Dask scheduler takes in its stride
+# An adaptive cluster asks for a thread for each 5 s of work that it sees, so this lets it double.
+QUEUED_SECONDS = 12.0
+LEAST_DIVIDED_RUNS = 16  # one for each lane
+MOST_DIVIDED_CHUNKS = 32  # in one block; enough for a fair sample of the grid
+GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
 class Block:
     chunks: tuple[int, ...]
     ranges: tuple[range, ...]  # the runs of each chunk
+    divided: bool = False  # its chunks are shared with other blocks, so the client must store them
 
     def __len__(self) -> int:
         return sum(map(len, self.ranges))
@@ -35,13 +43,30 @@ class Block:
             yield chunk, runs, slice(first, first + len(runs))
             first += len(runs)
 
+    def batches(self, limit: int) -> Iterator["Block"]:
+        """Parts that fit in memory."""
+        count = len(self.chunks) if len(self) <= limit else max(1, limit // max(map(len, self.ranges)))
+        for first in range(0, len(self.chunks), count):
+            yield Block(self.chunks[first : first + count], self.ranges[first : first + count], self.divided)
+
 
 def scattered(count: int) -> Iterator[int]:
     """The numbers below `count` by steps of the golden ratio, so that any few in a row are spread evenly."""
-    step = round(count * (math.sqrt(5) - 1) / 2)
+    step = round(count * GOLDEN)
     while math.gcd(step, count) != 1:
         step += 1
     return (index * step % count for index in range(count))
+
+
+def divided(chunks: tuple[int, ...], ranges: tuple[range, ...], count: int) -> Iterator[Block]:
+    """Blocks that cost alike, since each has every `count`-th run of all these chunks."""
+    shifts = [int(index * GOLDEN * count) for index in range(len(chunks))]  # or a block could be one column
+    for number in range(count):
+        strands = (
+            runs[(number + shift) % count :: count] for runs, shift in zip(ranges, shifts, strict=True)
+        )
+        if taken := {chunk: runs for chunk, runs in zip(chunks, strands, strict=True) if runs}:
+            yield Block(tuple(taken), tuple(taken.values()), divided=True)
 
 
 class Blocks:
@@ -57,13 +82,18 @@ class Blocks:
         early_result: bool = True,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._chunking = chunking
+        self.chunking = chunking
+        self.may_divide = False  # a chunk among several blocks
+        self.may_be_long = False  # and hold more runs than fit in memory, which are stored batch by batch
         self._run_limit = run_limit
         self._least_rounds = least_rounds
-        self._first_share = FIRST_SHARE if early_result else 1
+        self._early_result = early_result
         self._clock = clock
-        self._order = (chunk for chunk in scattered(len(chunking)) if chunk not in finished)
+        self._order: Iterator[int] = (chunk for chunk in scattered(len(chunking)) if chunk not in finished)
+        self._divided: deque[Block] = deque()
         self._began: dict[Block, tuple[float, int]] = {}
+        self._queued: dict[Block, int] = {}
+        self._outstanding, self._takes_until_recount = 0.0, 0
         self._seconds_per_run: float | None = None
         self._shortest = math.inf
         self.total_runs = math.prod(chunking.shape)
@@ -72,38 +102,97 @@ class Blocks:
     @property
     def fit_in_one(self) -> bool:
         """Whether a lone worker would be given all the runs at once."""
-        return self._first_share == 1 and self._missing <= min(MOST_FIRST_RUNS, self._run_limit)
+        return not self._early_result and self._missing <= min(MOST_FIRST_RUNS, self._run_limit)
 
     def take(self, slots: int) -> Block:
-        share = min(self.remaining, (self.remaining + self._runs_under_way()) / slots)
-        size = min(self._run_limit, share / max(1, round(share / self._wanted(slots))))
-        mean_chunk = self.total_runs / len(self._chunking)
-        # A worker's last block may be a little large, or a few runs would be left for a block of their own.
-        count = round(size / mean_chunk)
-        if size == share and count * mean_chunk < size and mean_chunk < 0.1 * size:
-            count += 1
-        count = max(1, min(count, self._run_limit // self._chunking.chunk_runs))
-        chunks = tuple(sorted(islice(self._order, count)))
-        block = Block(chunks, tuple(map(self._chunking.runs, chunks)))
-        self._began[block] = self._clock(), len(block)
+        block = self._divided.popleft() if self._divided else self._cut(slots)
+        if len(self._began) < slots:
+            self._began[block] = self._clock(), len(block)
+        else:
+            self._queued[block] = len(block)
         self.remaining -= len(block)
         return block
 
     def learn(self, block: Block, seconds: float) -> None:
-        del self._began[block]
+        self._forget(block)
         self._seconds_per_run = max(seconds, 1e-9) / len(block)
         self._shortest = min(self._shortest, seconds)
+
+    def shorten(self, block: Block) -> bool:
+        """Take back a block that failed, if it is a long one, and hand out no more of those."""
+        if len(block) <= self._run_limit or len(block.chunks) == 1:
+            return False
+        self._forget(block)
+        self.may_be_long = False
+        self._order = chain(block.chunks, self._order)
+        self.remaining += len(block)
+        return True
+
+    def backlog(self, slots: int) -> int:
+        """How many blocks may wait for a thread. None in the last rounds, which are cut to end together."""
+        runs = min(max(self._wanted(slots), 1 if self.may_divide else self.chunking.chunk_runs), self._limit)
+        if self.remaining < 2 * slots * runs:
+            return 0
+        if self._seconds_per_run is None:
+            return slots
+        each = math.ceil(QUEUED_SECONDS / (runs * self._seconds_per_run))
+        return min(slots * max(1, each - 1), max(3 * slots, 64))
+
+    @property
+    def _limit(self) -> int:
+        return self.total_runs if self.may_be_long else self._run_limit
+
+    def _cut(self, slots: int) -> Block:
+        share = min(self.remaining, self._runs_outstanding() / slots)
+        size = min(self._limit, share / max(1, round(share / self._wanted(slots))))
+        mean_chunk = self.total_runs / len(self.chunking)
+        if self._must_divide(size := max(size, LEAST_DIVIDED_RUNS * self.may_divide), slots):
+            whole = self._next(max(1, min(round(size * slots / mean_chunk), MOST_DIVIDED_CHUNKS)))
+            self._divided.extend(divided(whole.chunks, whole.ranges, max(1, round(len(whole) / size))))
+            return self._divided.popleft()
+        # A worker's last block may be a little large, or a few runs would be left for a block of their own.
+        count = round(size / mean_chunk)
+        if size == share and count * mean_chunk < size and mean_chunk < 0.1 * size:
+            count += 1
+        return self._next(max(1, min(count, self._limit // self.chunking.chunk_runs)))
+
+    def _next(self, count: int) -> Block:
+        chunks = tuple(sorted(islice(self._order, count)))
+        return Block(chunks, tuple(map(self.chunking.runs, chunks)))
+
+    def _must_divide(self, size: float, slots: int) -> bool:
+        """Only where whole chunks would leave threads idle, for the results then go through the client."""
+        chunk = self.chunking.chunk_runs
+        if not self.may_divide or size > chunk / 2 or self.remaining > 4 * slots * chunk:
+            return False
+        return self._seconds_per_run is None or self._seconds_per_run * chunk > TARGET_SECONDS
 
     def _wanted(self, slots: int) -> float:
         each = self._missing / slots
         if self._seconds_per_run is None:
-            runs = self._first_share * min(each, MOST_FIRST_RUNS)
+            # Where there are several rounds in any case, a short first one costs little.
+            early = self._early_result or each > 2 * MOST_FIRST_RUNS
+            runs = (FIRST_SHARE if early else 1) * min(each, MOST_FIRST_RUNS)
         else:
             # Even the shortest block waited for its slowest run, and that wait should be a small part.
-            seconds = min(max(TARGET_SECONDS, 4 * self._shortest), LONGEST_SECONDS)
-            runs = min(seconds / self._seconds_per_run, each / self._least_rounds, self._run_limit)
+            seconds = min(max(TARGET_SECONDS, 4 * self._shortest, slots / BLOCKS_A_SECOND), LONGEST_SECONDS)
+            runs = min(seconds / self._seconds_per_run, each / self._least_rounds, self._limit)
         return max(LEAST_RUNS, runs)
 
-    def _runs_under_way(self) -> float:
-        now, cost = self._clock(), self._seconds_per_run or math.inf
-        return sum(max(0, runs - (now - began) / cost) for began, runs in self._began.values())
+    def _forget(self, block: Block) -> None:
+        """Its thread goes on to the block that has waited longest."""
+        if self._began.pop(block, None) is None:
+            del self._queued[block]
+        elif self._queued:
+            following = next(iter(self._queued))
+            self._began[following] = self._clock(), self._queued.pop(following)
+
+    def _runs_outstanding(self) -> float:
+        """Those that remain or are under way. Thousands of blocks are not all counted again for each one."""
+        if not self._takes_until_recount:
+            now, cost = self._clock(), self._seconds_per_run or math.inf
+            under_way = sum(max(0, runs - (now - began) / cost) for began, runs in self._began.values())
+            self._outstanding = self.remaining + under_way + sum(self._queued.values())
+            self._takes_until_recount = 1 + len(self._began) // 32
+        self._takes_until_recount -= 1
+        return self._outstanding

@@ -18,6 +18,9 @@ class Column:
         return self._pick(runs // self.stride)
 
     def trimmed(self, runs: range) -> "Column":
+        if runs.step > 1:
+            values = self.at(np.arange(runs.start, runs.stop, runs.step))
+            return Column(self.slot, values, runs.step, runs.start // runs.step)
         first, last = runs.start // self.stride, (runs.stop - 1) // self.stride
         if last - first + 1 >= len(self.values):
             return self
@@ -35,10 +38,14 @@ class Grid:
     initial: np.ndarray
     columns: tuple[Column, ...]
 
+    @property
+    def nbytes(self) -> int:
+        return sum(column.values.nbytes for column in self.columns)
+
     def fill(self, runs: range | np.ndarray, parameters: np.ndarray, initial: np.ndarray) -> None:
         """Write the parameters and the starts, one row a run."""
         parameters[:], initial[:] = self.parameters, self.initial
-        runs = np.arange(runs.start, runs.stop) if isinstance(runs, range) else runs
+        runs = np.arange(runs.start, runs.stop, runs.step) if isinstance(runs, range) else runs
         for column in self.columns:
             if column.slot < len(self.parameters):
                 parameters[:, column.slot] = column.at(runs)

@@ -17,6 +17,10 @@ from sweepkit._sweep.planning import ranges
 
 _LEAST_COUNT = 4  # in (1, 2, 3) the last number is hardly a count of points
 
+MOST_COUNT = (
+    1_000_000  # where no other limit is stated; more is a slip of the finger, and would fill the memory
+)
+
 
 def as_model(model: Any) -> Model:
     if isinstance(model, str | os.PathLike):
@@ -83,9 +87,11 @@ def once_each(model: Model, items: Iterable[tuple[Any, Any]], what: str) -> dict
     return result
 
 
-def positive_count(name: str, value: object) -> int:
+def positive_count(name: str, value: object, most: float = MOST_COUNT) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
         raise SweepkitError(f"{name} must be a whole number of at least 1, not {value!r}.")
+    if int(value) > most:
+        raise SweepkitError(f"{name} can be at most {most:,}, not {value:,}; ask for fewer.")
     return int(value)
 
 

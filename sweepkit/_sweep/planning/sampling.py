@@ -1,5 +1,6 @@
 """Space-filling samples of parameters and of starts."""
 
+import math
 from collections.abc import Collection, Mapping
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -29,7 +30,7 @@ def random_starts(
     States that `ranges` leaves out keep the model's initial value. `log` spreads every state, or those that
     it lists, evenly in the logarithm. A power of two for `n` gives the most even cover.
     """
-    if positive_count("The number of starts", n) > MAX_STARTS:
+    if positive_count("The number of starts", n, math.inf) > MAX_STARTS:
         raise SweepkitError(
             f"At most {MAX_STARTS:,} starts fit along a dimension, not {n:,}; sweep over sk.samples instead."
         )
@@ -48,7 +49,8 @@ def samples(
     import pandas as pd
 
     return pd.DataFrame(
-        _draw(positive_count("The number of samples", n), ranges, method, seed, log), columns=list(ranges)
+        _draw(positive_count("The number of samples", n, MAX_VALUES), ranges, method, seed, log),
+        columns=list(ranges),
     )
 
 

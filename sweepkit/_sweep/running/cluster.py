@@ -1,29 +1,39 @@
 """Tasks on a Dask cluster. `distributed` is slow to import, so only a sweep that uses it pays for that."""
 
+import itertools
 import logging
 import pickle
 import sys
+import threading
 import time
 import uuid
 from collections.abc import Callable
 from concurrent.futures import CancelledError
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from sweepkit import _version
 from sweepkit._errors import SweepkitError
 from sweepkit._model.model import Model
-from sweepkit._sweep.running.tasks import Result, Work
+from sweepkit._sweep.planning import rules
+from sweepkit._sweep.planning.atlas import Tiling
+from sweepkit._sweep.planning.blocks import Block, Blocks
+from sweepkit._sweep.running.tasks import Recipe, Result, Work
 from sweepkit._sweep.storage.files import Files
 from sweepkit._sweep.storage.zarr_format import DOCUMENT
 
 if TYPE_CHECKING:
-    from distributed import Client, Future
+    from distributed import Client, Future, WorkerPlugin
 
 
 RECOUNT_SECONDS = 1.0
+STOP_SECONDS = 1.0
+MOST_SHARED_BYTES = 4 * 2**20  # of axes for every worker to hold; a larger table travels in pieces
 RESUME = "With a store, finished blocks are kept and the same call resumes."
 
 log = logging.getLogger("sweepkit")
+
+Stamp = dict[str, str]
 
 
 def active_client() -> "Client | None":
@@ -43,6 +53,7 @@ def can_read(client: "Client | None", files: Files) -> bool:
     if client is None:
         return True
     try:
+        client.run_on_scheduler(bool, files)  # it unpacks the computation, and needs sweepkit for that
         seen, own = client.run(files.read, DOCUMENT, on_error="return"), files.read(DOCUMENT)
     except Exception:  # whatever a worker lacks, reading on the client still works
         return False
@@ -52,30 +63,48 @@ def can_read(client: "Client | None", files: Files) -> bool:
 def _worker_entry() -> Callable[..., Any]:
     """A local function travels by value, so it runs on a worker with any sweepkit or none.
 
-    Its arguments stay bytes until the version is known to match, so the scheduler needs no sweepkit either.
+    Its arguments stay bytes until the rules are known to match, so the scheduler needs no sweepkit either.
     """
 
-    def sweepkit_block(version: str, arguments: bytes | None = None) -> tuple[str | None, Any]:
+    def sweepkit_block(work: bytes | None, stamp: Stamp, name: str) -> tuple[Stamp, Any]:
         import pickle
         from importlib import import_module
 
+        found = {}
         try:
-            found = import_module("sweepkit").__version__
+            found["sweepkit_version"] = import_module("sweepkit").__version__
+            found["sweepkit_rules"] = import_module("sweepkit._sweep.planning.rules").digest()
         except (ImportError, AttributeError):
-            found = None
-        if arguments is None:
+            pass
+        if work is None:
             return found, None
-        if found != version:
-            return found, import_module("distributed").get_worker().address
-        return found, pickle.dumps(
-            import_module("sweepkit._sweep.running.tasks").run_on_worker(*pickle.loads(arguments))
-        )
+        worker = import_module("distributed").get_worker()
+        if found != stamp:
+            return found, worker.address
+        tasks, sweep = import_module("sweepkit._sweep.running.tasks"), worker.plugins.get(name)
+        result = sweep and tasks.run_on_worker(pickle.loads(work), sweep.shared, sweep.cancelled)
+        return found, pickle.dumps(result)
 
     return sweepkit_block
 
 
+def _plugin(shared: bytes) -> "WorkerPlugin":
+    """What every task needs, which Dask gives once to each worker, present or to come. It too is local."""
+    from distributed import WorkerPlugin
+
+    class Sweep(WorkerPlugin):
+        def __init__(self, shared: bytes) -> None:
+            self.shared, self.cancelled = shared, bytearray(1)
+
+        def teardown(self, worker: object) -> None:
+            self.cancelled[0] = 1  # the kernel watches this; Dask itself cannot stop a task that has begun
+
+    return Sweep(shared)
+
+
 class Cluster:
     can_share_a_block = False
+    results_at_once = 256
 
     def __init__(self, model: Model, client: Any) -> None:
         from distributed import Client
@@ -92,8 +121,11 @@ class Cluster:
         self._model = model  # it pickles as its text
         self._entry = _worker_entry()
         self._slots, self._counted = -1, 0.0
-        answers = client.run(self._entry, _version.__version__)
-        self._require_version({address: found for address, (found, _) in answers.items()})
+        self._name, self._numbers = f"sweepkit-{uuid.uuid4().hex}", itertools.count()
+        self._make_task: Callable[[Block], Work] | None = None
+        # A worker that is just leaving gives no answer, and each task checks again.
+        answers = client.run(self._entry, None, {}, "", on_error="ignore")
+        self._require_rules({address: found for address, (found, _) in answers.items()})
 
     def slots(self) -> int:
         """Workers come and go, so they are counted again now and then."""
@@ -107,48 +139,66 @@ class Cluster:
             self._slots, self._counted = slots, time.monotonic()
         return max(1, self._slots)
 
-    def submit(self, task: Work) -> "Future":
-        arguments = pickle.dumps((task, self._model))
-        key = f"sweepkit-{uuid.uuid4().hex}"
-        return self.client.submit(self._entry, _version.__version__, arguments, key=key)
+    def start(self, blocks: Blocks, make_task: Callable[[Block], Work]) -> None:
+        blocks.may_divide = not isinstance(blocks.chunking, Tiling)  # a tile's cells depend on one another
+        recipe = None
+        if isinstance(make_task, Recipe) and make_task.grid.nbytes <= MOST_SHARED_BYTES:
+            recipe, blocks.may_be_long = make_task, make_task.store is not None
+        else:
+            self._make_task = make_task
+        with suppress(OSError):  # from a worker that is just leaving; the others have it
+            self.client.register_plugin(_plugin(pickle.dumps((self._model, recipe))), name=self._name)
+
+    def launch(self, blocks: list[Block]) -> list["Future"]:
+        work = [pickle.dumps(self._make_task(block) if self._make_task else block) for block in blocks]
+        keys = [(self._name, next(self._numbers)) for _ in blocks]
+        return self.client.map(partial(self._entry, stamp=rules.stamp(), name=self._name), work, key=keys)
 
     def all_submitted(self) -> None:
         """Workers share no memory, so each finishes its own block."""
 
-    def result(self, future: "Future") -> Result | None:
-        """None if Dask gave the task up because the workers that held it died."""
+    def results(self, futures: list["Future"]) -> list[Result | None]:
+        """None for a block that was given up, by its worker or because the workers that held it died."""
         from distributed import KilledWorker
 
         try:
-            found, answer = future.result()
+            answers = self.client.gather(futures)
         except KilledWorker:
-            return None
+            return [self.results([future])[0] for future in futures] if len(futures) > 1 else [None]
         except CancelledError as error:
             raise SweepkitError(
                 f"The Dask cluster closed or cancelled the sweep's tasks. {RESUME}"
             ) from error
         finally:
-            future.release()
-        if found != _version.__version__:
-            self._require_version({answer: found})
-        return pickle.loads(answer)
+            for future in futures:
+                future.release()
+        self._require_rules({answer: found for found, answer in answers if not rules.are_current(found)})
+        return [pickle.loads(answer) for _, answer in answers]
 
     def stop(self, futures: list["Future"]) -> None:
+        def withdraw() -> None:
+            with suppress(Exception):  # a cluster that is gone has nothing left to stop
+                self.client.unregister_worker_plugin(self._name)
+
         for future in futures:
             future.release()
+        # A worker that does not answer must not hold up Ctrl-C.
+        withdrawing = threading.Thread(target=withdraw, daemon=True)
+        withdrawing.start()
+        withdrawing.join(STOP_SECONDS)
 
-    def _require_version(self, versions: dict[str, str | None]) -> None:
-        wrong = {address: found for address, found in versions.items() if found != _version.__version__}
+    def _require_rules(self, stamps: dict[str, Stamp]) -> None:
+        wrong = {address: found for address, found in stamps.items() if not rules.are_current(found)}
         if not wrong:
             return
-        workers = self.client.scheduler_info(n_workers=-1)["workers"]
+        names = self.client.run(lambda dask_worker: dask_worker.name, on_error="ignore")
         described = []
         for address, found in list(wrong.items())[:3]:
-            name = workers.get(address, {}).get("name", address)
+            name = names.get(address, address)
             who = address if name == address else f"{name} ({address})"
-            described.append(f"worker {who} has {f'sweepkit {found}' if found else 'no sweepkit'}")
+            described.append(f"worker {who} has {rules.named(found) if found else 'no sweepkit'}")
         more = f", and {len(wrong) - 3} more differ" if len(wrong) > 3 else ""
         raise SweepkitError(
-            f"This is sweepkit {_version.__version__}, but {', '.join(described)}{more}; "
+            f"This is {rules.named(rules.stamp())}, but {', '.join(described)}{more}; "
             "install the same version on every worker."
         )

@@ -1,9 +1,9 @@
-"""Keep the workers fed with one task a thread, and show progress."""
+"""Keep the workers fed and show progress."""
 
 import queue
 import sys
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -13,12 +13,14 @@ from tqdm import tqdm
 from sweepkit._errors import SweepkitError
 from sweepkit._model.model import Model
 from sweepkit._sweep.planning.blocks import Block, Blocks
+from sweepkit._sweep.planning.chunks import Chunking
 from sweepkit._sweep.running.cluster import RESUME, Cluster, active_client
-from sweepkit._sweep.running.tasks import Work
+from sweepkit._sweep.running.tasks import Outputs, Work
 from sweepkit._sweep.running.threads import Threads
 
 POLL_SECONDS = 0.5
 MAX_ATTEMPTS = 3
+LAUNCHED_AT_ONCE = 256  # so that the first threads of thousands need not wait for the last ones' blocks
 
 Workers = Threads | Cluster
 
@@ -35,56 +37,110 @@ def dispatch(
     workers: Workers,
     blocks: Blocks,
     make_task: Callable[[Block], Work],
-    collect: Callable[[Block, dict[str, np.ndarray]], None],
+    collect: Callable[[Block, Outputs], None],
     progress: bool | None,
     unit: str = "runs",
 ) -> None:
-    """Run every block. `collect` gets, in this thread, the outputs that a task did not store itself."""
+    """Run every block. `collect` gets, in this thread, the whole chunks that a task did not store itself."""
     flying: dict[Any, Block] = {}
     landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
     attempts: Counter[Block] = Counter()
+    assembly = _Assembly(blocks.chunking)
 
-    def launch(block: Block) -> None:
-        future = workers.submit(make_task(block))
-        flying[future] = block
-        future.add_done_callback(landed.put)
+    def launch(batch: list[Block]) -> None:
+        futures: list[Any] = workers.launch(batch)
+        for future, block in zip(futures, batch, strict=True):
+            flying[future] = block
+            future.add_done_callback(landed.put)
 
     def refill() -> None:
         # One block that all share has one wait for its slowest runs, where several would each have their own.
         slots = 1 if blocks.fit_in_one and workers.can_share_a_block else workers.slots()
-        while blocks.remaining and len(flying) < slots:
-            launch(blocks.take(slots))
+        batch: list[Block] = []
+        while blocks.remaining and len(flying) + len(batch) < slots + (
+            0 if workers.client is None else blocks.backlog(slots)
+        ):
+            batch.append(blocks.take(slots))
+            if len(batch) == LAUNCHED_AT_ONCE:
+                launch(batch)
+                batch = []
+        if batch:
+            launch(batch)
         if not blocks.remaining:
             workers.all_submitted()
 
+    def repeat(block: Block) -> None:
+        if not blocks.shorten(block):
+            attempts[block] += 1
+            if attempts[block] == MAX_ATTEMPTS:
+                raise SweepkitError(
+                    f"Dask workers keep dying on the same {len(block):,} {unit}; "
+                    f"check their logs and memory limits. {RESUME}"
+                )
+            launch([block])
+
     bar = _progress_bar(blocks.total_runs, blocks.total_runs - blocks.remaining, progress, unit)
     try:
+        workers.start(blocks, make_task)
         while flying or blocks.remaining:
             refill()
-            future = None
-            with suppress(queue.Empty):
-                future = landed.get(timeout=POLL_SECONDS)
-            if future is None:
-                bar.update(0)
-                continue
-            block = flying.pop(future)
-            if (result := workers.result(future)) is None:
-                attempts[block] += 1
-                if attempts[block] == MAX_ATTEMPTS:
-                    raise SweepkitError(
-                        f"Dask workers keep dying on the same {len(block):,} {unit}; "
-                        f"check their logs and memory limits. {RESUME}"
-                    )
-                launch(block)
-                continue
-            blocks.learn(block, result.seconds)
-            if result.outputs is not None:
+            futures = _arrivals(landed, workers.results_at_once)
+            returned = []
+            for future, result in zip(futures, workers.results(futures) if futures else (), strict=True):
+                block = flying.pop(future)
+                if result is None:
+                    repeat(block)
+                    continue
+                blocks.learn(block, result.seconds)
+                bar.update(len(block))
+                if result.outputs is not None:
+                    returned.append((block, result.outputs))
+            if returned:
                 refill()
-                collect(block, result.outputs)
-            bar.update(len(block))
+            for block, outputs in returned:
+                for whole in assembly.completed(block, outputs):
+                    collect(*whole)
+            bar.update(0)
     finally:
         workers.stop(list(flying))
         bar.close()
+
+
+def _arrivals(landed: queue.SimpleQueue[Any], most: int) -> list[Any]:
+    futures = []
+    with suppress(queue.Empty):
+        futures.append(landed.get(timeout=POLL_SECONDS))
+        while len(futures) < most:
+            futures.append(landed.get_nowait())
+    return futures
+
+
+class _Assembly:
+    """Puts together the chunks that were divided among several blocks."""
+
+    def __init__(self, chunking: Chunking) -> None:
+        self._chunking = chunking
+        self._open: dict[int, tuple[range, Outputs]] = {}
+        self._arrived: Counter[int] = Counter()
+
+    def completed(self, block: Block, outputs: Outputs) -> Iterator[tuple[Block, Outputs]]:
+        if not block.divided:
+            yield block, outputs
+            return
+        for chunk, runs, rows in block.rows():
+            if chunk not in self._open:
+                whole = self._chunking.runs(chunk)
+                empty = {
+                    name: np.empty_like(a, shape=(len(whole), *a.shape[1:])) for name, a in outputs.items()
+                }
+                self._open[chunk] = whole, empty
+            whole, arrays = self._open[chunk]
+            for name, values in outputs.items():
+                arrays[name][runs.start - whole.start :: runs.step] = values[rows]
+            self._arrived[chunk] += len(runs)
+            if self._arrived[chunk] == len(whole):
+                del self._open[chunk], self._arrived[chunk]
+                yield Block((chunk,), (whole,), divided=True), arrays
 
 
 def shows_progress(progress: bool | None) -> bool:

@@ -1,15 +1,17 @@
 """The work that a thread or a Dask worker does on one block of runs."""
 
+import pickle
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from sweepkit._model.model import Model
 from sweepkit._model.symbolic.system import System
 from sweepkit._sweep.planning.blocks import Block
 from sweepkit._sweep.planning.grid import Grid
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from sweepkit._kernel.driver import Share
 
 _compiling = threading.Lock()
+task_cancel: ContextVar[np.ndarray | None] = ContextVar("cancel", default=None)  # of this thread's task
 
 Outputs = dict[str, np.ndarray]
 Classify = Callable[[np.ndarray, np.ndarray, Settings], Outputs]  # from rows of parameters and of starts
@@ -45,7 +48,29 @@ class Task:
             grid.fill(runs, parameters[rows], initial[rows])
         found = classify(parameters, initial, self.settings)
         outputs = {name: found[name] for name in self.outputs}
-        return None if self.store and try_to_store(self.store.write, self.block, outputs) else outputs
+        stored = self.store and not self.block.divided and try_to_store(self.store.write, self.block, outputs)
+        return None if stored else outputs
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Makes the tasks of one sweep. A worker that has it needs to be told only which runs to make."""
+
+    grid: Grid
+    settings: Settings
+    outputs: tuple[str, ...]
+    run_limit: int
+    store: Store | None = None
+
+    def __call__(self, block: Block) -> Task:
+        """A task that is small enough to travel by itself."""
+        return Task(
+            block, tuple(map(self.grid.trimmed, block.ranges)), self.settings, self.outputs, self.store
+        )
+
+    def batches(self, block: Block) -> Iterator[Task]:
+        for batch in block.batches(self.run_limit):
+            yield Task(batch, (self.grid,) * len(batch.chunks), self.settings, self.outputs, self.store)
 
 
 @dataclass(frozen=True)
@@ -65,19 +90,45 @@ def run(task: Work, system: System, cancel: np.ndarray | None = None, share: "Sh
 
     def classify(parameters: np.ndarray, initial: np.ndarray, settings: Settings) -> Outputs:
         found = classify_runs(system, parameters, initial, settings, cancel, share)
-        if cancel is not None and cancel[0]:
-            raise CancelledError
+        stop_if_cancelled()
         return found
 
-    began = time.perf_counter()
-    outputs = task.perform(system, classify)
+    began, token = time.perf_counter(), task_cancel.set(cancel)
+    try:
+        outputs = task.perform(system, classify)
+    finally:
+        task_cancel.reset(token)
     return Result(time.perf_counter() - began, outputs)
 
 
-def run_on_worker(task: Work, model: Model) -> Result:
+def stop_if_cancelled() -> None:
+    """For a task to call now and then, in any long loop outside the kernel."""
+    if (cancel := task_cancel.get()) is not None and cancel[0]:
+        raise CancelledError
+
+
+def run_on_worker(work: Work | Block, shared: bytes, cancelled: bytearray) -> Result | None:
+    """None if it was cancelled, or if it has several batches and one of them cannot be stored."""
     with _compiling:  # the worker's other threads wait for the compilation and do not repeat it
-        prepare(model._system)
-    return run(task, model._system)
+        system, recipe = _unpacked(shared)
+    batches = list(recipe.batches(work)) if isinstance(work, Block) else [work]
+    seconds = 0.0
+    for task in batches:
+        try:
+            result = run(task, system, np.frombuffer(cancelled, np.int8))
+        except CancelledError:
+            return None
+        if result.outputs is not None:
+            return result if len(batches) == 1 else None
+        seconds += result.seconds
+    return Result(seconds, None)
+
+
+@lru_cache(maxsize=4)
+def _unpacked(shared: bytes) -> tuple[System, Recipe]:
+    model, recipe = pickle.loads(shared)
+    prepare(model._system)
+    return model._system, recipe
 
 
 def try_to_store(write: Callable[..., None], *arguments: object) -> bool:

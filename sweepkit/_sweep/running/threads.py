@@ -1,15 +1,16 @@
-"""Tasks on Dask's thread pool in this process, which is the default."""
+"""Tasks on threads in this process, which is the default."""
 
+import contextvars
 import threading
 from collections.abc import Callable
-from concurrent.futures import Executor, Future, wait
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 
 import dask.config
 import dask.system
 import numpy as np
-from dask.threaded import ContextAwareThreadPoolExecutor
 
 from sweepkit._model.model import Model
+from sweepkit._sweep.planning.blocks import Block, Blocks
 from sweepkit._sweep.planning.inputs import positive_count
 from sweepkit._sweep.running import tasks
 
@@ -70,11 +71,12 @@ class Crew:
 
 class Threads:
     client = None
+    results_at_once = 1
 
     def __init__(self, model: Model, threads: int | None) -> None:
         self._system = model._system
         self._count = thread_count(threads)
-        self._pool = ContextAwareThreadPoolExecutor(self._count, thread_name_prefix="sweepkit")
+        self._pool = ThreadPoolExecutor(self._count, thread_name_prefix="sweepkit")
         self._crew = Crew(self._pool, self._count)
         self.can_share_a_block = self._count <= 1 + _MOST_HELPERS
         self._cancel = np.zeros(1, np.int8)
@@ -82,14 +84,21 @@ class Threads:
     def slots(self) -> int:
         return self._count
 
+    def start(self, blocks: Blocks, make_task: Callable[[Block], tasks.Work]) -> None:
+        self._make_task = make_task
+
+    def launch(self, blocks: list[Block]) -> list[Future[tasks.Result]]:
+        return [self.submit(self._make_task(block)) for block in blocks]
+
     def submit(self, task: tasks.Work) -> Future[tasks.Result]:
-        return self._pool.submit(tasks.run, task, self._system, self._cancel, self._crew.share)
+        context = contextvars.copy_context()  # which holds NumPy's settings for errors
+        return self._pool.submit(context.run, tasks.run, task, self._system, self._cancel, self._crew.share)
 
     def all_submitted(self) -> None:
         self._crew.start_helping()
 
-    def result(self, future: Future[tasks.Result]) -> tasks.Result | None:
-        return future.result()
+    def results(self, futures: list[Future[tasks.Result]]) -> list[tasks.Result | None]:
+        return [future.result() for future in futures]
 
     def stop(self, futures: list[Future[tasks.Result]]) -> None:
         self._cancel[0] = 1

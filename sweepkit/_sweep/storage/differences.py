@@ -6,9 +6,9 @@ from typing import Any
 
 from sweepkit._errors import SweepkitError, warn
 from sweepkit._model.formats.document import from_document, to_document
+from sweepkit._model.loading import parse_model
 from sweepkit._model.model import Model
 from sweepkit._sweep.planning import rules
-from sweepkit._model.loading import parse_model
 from sweepkit._sweep.planning.atlas import SLOT
 from sweepkit._sweep.storage import zarr_format
 from sweepkit._sweep.storage.store import Root
@@ -32,9 +32,9 @@ def require_same_sweep(address: str, stored: Root, asked: Root) -> None:
 
 def begun_by_other_rules(address: str, stored: Root) -> SweepkitError:
     return SweepkitError(
-        f"{address} was begun by {rules.named(stored['attributes'])}, whose verdicts may differ from those of "
-        f"{rules.named(rules.stamp())}, so it can be read but not added to; finish it with that sweepkit. "
-        f"{REPLACE}"
+        f"{address} was begun by {rules.named(stored['attributes'])}, whose verdicts may differ from "
+        f"those of {rules.named(rules.stamp())}, so it can be read but not added to; finish it with the "
+        f"sweepkit that began it. {REPLACE}"
     )
 
 
@@ -89,7 +89,9 @@ def _model_differences(old_text: str, new_text: str, same_rules: bool) -> list[s
 
 
 def _inferred_populations(model: Model) -> tuple[str, ...]:
-    return Model(**from_document(to_document(model)) | {"populations": None}).populations
+    arguments = from_document(to_document(model))
+    arguments["populations"] = None
+    return Model(**arguments).populations
 
 
 def _facts(root: Root) -> dict[str, Any]:

@@ -1,13 +1,15 @@
 """The folder or URL under a store. A file appears whole or not at all."""
 
+import errno
 import os
 import shutil
+import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import filelock
 import fsspec
@@ -15,6 +17,18 @@ import fsspec
 from sweepkit._errors import SweepkitError
 
 PARTIAL = ".partial"
+PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)  # seconds
+
+Outcome = TypeVar("Outcome")
+
+
+def patiently(operation: Callable[..., Outcome], *arguments: Any) -> Outcome:
+    """Windows refuses to touch a file while a virus scanner or a reader has it open, but not for long."""
+    for pause in PAUSES:
+        with suppress(PermissionError):
+            return operation(*arguments)
+        time.sleep(pause)
+    return operation(*arguments)
 
 
 def locate(store: Any, storage_options: Mapping[str, Any] | None = None) -> "Files":
@@ -35,7 +49,7 @@ class LocalFiles:
 
     def read(self, key: str) -> bytes | None:
         try:
-            return Path(self.address, key).read_bytes()
+            return patiently(Path(self.address, key).read_bytes)
         except (FileNotFoundError, NotADirectoryError):
             return None
 
@@ -57,7 +71,7 @@ class LocalFiles:
             try:
                 with open(path + suffix, "wb") as file:
                     file.write(data)
-                os.replace(path + suffix, path)
+                patiently(os.replace, path + suffix, path)
             except BaseException:
                 with suppress(OSError):
                     os.unlink(path + suffix)
@@ -69,7 +83,8 @@ class LocalFiles:
 
     def remove(self, keys: list[str]) -> None:
         for key in keys:
-            Path(self.address, key).unlink(missing_ok=True)
+            with suppress(FileNotFoundError):
+                patiently(Path(self.address, key).unlink)
 
     def remove_empty_folder(self, folder: str) -> None:
         with suppress(OSError):
@@ -90,7 +105,7 @@ class LocalFiles:
             files = LocalFiles(str(staging))
             files.write({key: data})
             yield files
-            staging.rename(target)
+            patiently(staging.rename, target)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
 
@@ -188,7 +203,16 @@ class RemoteFiles:
         """Start a store with its first file, which only one of two rivals can create."""
         self.make_folders([""])
         with self._connected() as (system, root):
-            system.pipe_file(f"{root}/{key}", data, mode="create")
+            try:
+                system.pipe_file(f"{root}/{key}", data, mode="create")
+            except FileExistsError:
+                raise
+            except Exception:
+                # Few services but AWS have exclusive creation, and each refuses it in its own way. The claim
+                # then guards the store alone. Any other trouble comes up again here.
+                if self.read(key) not in (None, data):
+                    raise FileExistsError(errno.EEXIST, "another sweep has just created it") from None
+                system.pipe_file(f"{root}/{key}", data)
         yield self
 
     @contextmanager
