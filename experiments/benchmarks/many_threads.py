@@ -1,7 +1,7 @@
 """A simulation of a large cluster: how busy one client keeps it.
 
 The scheduler, the workers, their threads and every message are real, on 127.0.0.1. In place of computing, a
-worker sleeps for as long as its runs would take. "Busy" is the time slept, over the threads and the whole call.
+worker sleeps for as long as its runs would take. "Busy" is the share of the call that threads sleep.
 
 python experiments/benchmarks/many_threads.py                   # about four minutes
 python experiments/benchmarks/many_threads.py --threads 10000 map
@@ -100,7 +100,7 @@ def sleep_for_the_map(seconds, columns):
 
 
 def chaotic_map(client, threads):
-    """All of `sk.sweep` to a real store. A run's cost follows the model time that its verdict really takes."""
+    """All of `sk.sweep` to a real store. A run's cost follows the model time that its verdict takes."""
     model = sk.load_model("leslie_gower", preset="chaotic")
     elapsed = sk.sweep(model, axes(COARSE), threads=1, progress=False).elapsed.values
     weights = lookup(elapsed, np.meshgrid(*axes(512).values(), indexing="ij"))

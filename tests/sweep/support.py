@@ -27,6 +27,8 @@ PREY = sk.Model(
 )
 # Three chunks of (6, 10) runs, the last of them short.
 RAGGED = {"b": np.linspace(0.11, 1.01, 17), "d": np.linspace(0.1, 0.55, 10)}
+# Chaos is measured for longer at a higher effort, and these runs take minutes.
+ENDLESS = {"model": "lorenz", "over": {"rho": np.linspace(28, 29, 600)}, "effort": 1e6}
 
 
 def contents(store):

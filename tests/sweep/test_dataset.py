@@ -158,6 +158,12 @@ def test_the_attributes_describe_the_sweep_to_plain_python(tmp_path):
     }
 
 
+def test_a_greek_name_is_saved_as_netcdf(tmp_path):
+    ds = sk.sweep(sk.Model({"β": "β*(1 - δ*β)"}, {"δ": 1}, {"β": 0.5}), {"δ": [1.0, 2.0]})
+    ds.to_netcdf(tmp_path / "sweep.nc")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "sweep.nc"), ds)
+
+
 def test_progress_stays_out_of_logs_unless_asked_for(capsys):
     sk.sweep(PREY, RAGGED)
     capsys.readouterr()

@@ -24,6 +24,7 @@ BLOCKS_A_SECOND = 200  # that a Dask scheduler takes in its stride
 QUEUED_SECONDS = 12.0
 LEAST_DIVIDED_RUNS = 16  # one for each lane
 MOST_DIVIDED_CHUNKS = 32  # in one block; enough for a fair sample of the grid
+RECOUNT_SECONDS = 1e-5  # for each block under way, which is some thirty times what counting it takes
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -93,7 +94,7 @@ class Blocks:
         self._divided: deque[Block] = deque()
         self._began: dict[Block, tuple[float, int]] = {}
         self._queued: dict[Block, int] = {}
-        self._outstanding, self._takes_until_recount = 0.0, 0
+        self._outstanding, self._recount_at = 0.0, -math.inf
         self._seconds_per_run: float | None = None
         self._shortest = math.inf
         self.total_runs = math.prod(chunking.shape)
@@ -105,7 +106,7 @@ class Blocks:
         return not self._early_result and self._missing <= min(MOST_FIRST_RUNS, self._run_limit)
 
     def take(self, slots: int) -> Block:
-        block = self._divided.popleft() if self._divided else self._cut(slots)
+        block = self._next_divided(slots) if self._divided else self._cut(slots)
         if len(self._began) < slots:
             self._began[block] = self._clock(), len(block)
         else:
@@ -156,6 +157,14 @@ class Blocks:
             count += 1
         return self._next(max(1, min(count, self._limit // self.chunking.chunk_runs)))
 
+    def _next_divided(self, slots: int) -> Block:
+        """It was cut some time ago, and by now it may be more than a thread's share of what is left."""
+        block = self._divided.popleft()
+        share = max(self._runs_outstanding() / slots, LEAST_DIVIDED_RUNS)
+        block, *rest = divided(block.chunks, block.ranges, max(1, math.ceil(len(block) / share - 0.1)))
+        self._divided.extendleft(rest)
+        return block
+
     def _next(self, count: int) -> Block:
         chunks = tuple(sorted(islice(self._order, count)))
         return Block(chunks, tuple(map(self.chunking.runs, chunks)))
@@ -163,9 +172,11 @@ class Blocks:
     def _must_divide(self, size: float, slots: int) -> bool:
         """Only where whole chunks would leave threads idle, for the results then go through the client."""
         chunk = self.chunking.chunk_runs
-        if not self.may_divide or size > chunk / 2 or self.remaining > 4 * slots * chunk:
+        if not self.may_divide or self.remaining > 4 * slots * chunk:
             return False
-        return self._seconds_per_run is None or self._seconds_per_run * chunk > TARGET_SECONDS
+        if self._seconds_per_run is None:
+            return size < chunk / 2
+        return size < 4 * chunk and self._seconds_per_run * chunk > TARGET_SECONDS
 
     def _wanted(self, slots: int) -> float:
         each = self._missing / slots
@@ -189,10 +200,9 @@ class Blocks:
 
     def _runs_outstanding(self) -> float:
         """Those that remain or are under way. Thousands of blocks are not all counted again for each one."""
-        if not self._takes_until_recount:
-            now, cost = self._clock(), self._seconds_per_run or math.inf
+        if (now := self._clock()) >= self._recount_at:
+            cost = self._seconds_per_run or math.inf
             under_way = sum(max(0, runs - (now - began) / cost) for began, runs in self._began.values())
             self._outstanding = self.remaining + under_way + sum(self._queued.values())
-            self._takes_until_recount = 1 + len(self._began) // 32
-        self._takes_until_recount -= 1
+            self._recount_at = now + RECOUNT_SECONDS * len(self._began)
         return self._outstanding

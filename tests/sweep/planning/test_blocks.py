@@ -42,13 +42,13 @@ def test_chunks_are_consecutive_ranges_that_cover_the_grid(shape, runs):
 def test_a_task_has_the_inputs_of_the_outer_product(shape, data):
     axes = {name: np.arange(size) + 1.0 for name, size in zip(["d", "x", "a"], shape, strict=False)}
     first = data.draw(st.integers(0, prod(shape) - 1))
-    runs = range(first, data.draw(st.integers(first + 1, prod(shape))))
+    runs = range(first, data.draw(st.integers(first + 1, prod(shape))), data.draw(st.integers(1, 7)))
     grid = make_plan(PREY, axes, None, None, Settings(), None).grid
     rows = np.empty((len(runs), 5))
     grid.trimmed(runs).fill(runs, rows[:, :3], rows[:, 3:])
     found = dict(zip("abdxy", rows.T, strict=True))
     for name, mesh in zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True):
-        np.testing.assert_array_equal(found[name], mesh.ravel()[first : runs.stop])
+        np.testing.assert_array_equal(found[name], mesh.ravel()[first : runs.stop : runs.step])
     assert set(found["b"]) == {0.8}
 
 
@@ -56,18 +56,48 @@ def stored(side):
     return Chunking.of((side, side), runs_per_chunk(side**2, MAX_RUNS))
 
 
-def simulated(chunking, cost, slots, **options):
+def simulated(chunking, cost, slots, cluster=False, **options):
     """The blocks that are handed out and the time that they take, if a range of runs takes `cost`."""
-    now, running, taken = 0.0, [], []
+    now, running, taken, started = 0.0, [], [], 0
     blocks = Blocks(chunking, MAX_RUNS, clock=lambda: now, **options)
-    while blocks.remaining or running:
-        while blocks.remaining and len(running) < slots:
+    blocks.may_divide = blocks.may_be_long = cluster
+    while blocks.remaining or running or started < len(taken):
+        while blocks.remaining and len(running) + len(taken) - started < slots + cluster * blocks.backlog(
+            slots
+        ):
             taken.append(blocks.take(slots))
-            seconds = sum(map(cost, taken[-1].ranges))
-            heapq.heappush(running, (now + seconds, len(taken), seconds))
+        while started < len(taken) and len(running) < slots:
+            seconds = sum(map(cost, taken[started].ranges))
+            heapq.heappush(running, (now + seconds, started, seconds))
+            started += 1
         now, number, seconds = heapq.heappop(running)
-        blocks.learn(taken[number - 1], seconds)
+        blocks.learn(taken[number], seconds)
     return taken, now
+
+
+@seeded
+@given(st.integers(1, 120), st.integers(1, 2000), st.sampled_from([1e-6, 1e-3, 1]))
+def test_a_cluster_is_given_each_run_once(side, slots, cost):
+    taken, _ = simulated(stored(side), lambda runs: cost * len(runs), slots, cluster=True)
+    assert sorted(run for block in taken for runs in block.ranges for run in runs) == list(range(side**2))
+
+
+@pytest.mark.parametrize("slots", [30, 256, 512, 1000])
+@pytest.mark.parametrize("chunking", [stored(512), pieces(512**2, MAX_RUNS)], ids=["stored", "in memory"])
+def test_a_slow_map_keeps_more_threads_busy_than_it_has_chunks(chunking, slots):
+    x, y = np.meshgrid(*[np.linspace(0, 1, 512)] * 2)
+    costs = np.where(x + 0.6 * y + 0.1 * np.sin(30 * x) > 0.9, 0.2, 0.002).ravel()
+    _, seconds = simulated(
+        chunking, lambda runs: costs[runs.start : runs.stop : runs.step].sum(), slots, True
+    )
+    assert costs.sum() / (slots * seconds) > 0.8
+
+
+def test_ten_billion_cheap_runs_are_few_blocks_that_the_workers_store():
+    taken, seconds = simulated(stored(100_000), lambda runs: 5e-6 * len(runs), 1000, cluster=True)
+    assert 5e-6 * 1e10 / (1000 * seconds) > 0.95
+    assert len(taken) / seconds < 300
+    assert not any(block.divided for block in taken)
 
 
 @seeded

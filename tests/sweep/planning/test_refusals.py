@@ -70,3 +70,21 @@ def test_a_sweep_too_large_for_memory_is_sent_to_a_store(computed):
     with pytest.raises(sk.SweepkitError, match="give a store"):
         sk.sweep(PREY, {name: np.linspace(1, 2, 5000) for name in "abd"})
     assert not computed
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda n: sk.trajectory(PREY, duration=1, points=n),
+        lambda n: sk.trajectory(PREY, initial=[{}] * 100, duration=1, points=n // 10**5),
+        lambda n: sk.thresholds(PREY, "b", (0.1, 1), points=n),
+        lambda n: sk.orbit_diagram(PREY, "b", [0.5, 1], count=n),
+        lambda n: sk.samples(n, {"b": (0.1, 1)}),
+        lambda n: sk.random_starts(n, {"x": (0.1, 1)}),
+        lambda n: sk.sensitivity(PREY, {"b": (0.1, 1)}, "persistent", samples=n),
+        lambda n: sk.sweep(PREY, {"b": [1]}, threads=n),
+    ],
+)
+def test_every_count_has_a_stated_limit(call):
+    with pytest.raises(sk.SweepkitError, match=r"(?i)at most [\d,]+"):
+        call(10**11)

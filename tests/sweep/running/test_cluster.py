@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import signal
+import threading
 
 import numpy as np
 import psutil
@@ -11,6 +12,7 @@ import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 from sweep.support import (
+    ENDLESS,
     PREY,
     RAGGED,
     assert_whole_or_pending,
@@ -23,6 +25,8 @@ from sweep.support import (
 
 import sweepkit as sk
 from sweepkit._cli import main, workers
+from sweepkit._sweep.running import tasks
+from sweepkit._sweep.running.cluster import Cluster
 
 # Slow enough to be killed halfway: 42 chunks of (2, 23) runs, the last of them short. The effort
 # bounds the time, and where a chaotic run ends depends on the last bit of every step.
@@ -117,6 +121,92 @@ def test_results_reach_a_store_that_only_the_client_has(client, store, undisturb
     assert "through this client" in caplog.text
 
 
+def test_a_dataset_that_the_workers_cannot_see_is_an_error_and_not_pending(client, store):
+    ds = sk.sweep(PREY, RAGGED, store=f"memory:/{store}")
+    with pytest.raises(sk.SweepkitError, match="workers cannot see the store"):
+        ds.persistent.mean().compute(scheduler=client)
+
+
+@pytest.fixture
+def launched(monkeypatch):
+    seen, launch = [], Cluster.launch
+    monkeypatch.setattr(Cluster, "launch", lambda self, batch: seen.extend(batch) or launch(self, batch))
+    return seen
+
+
+@pytest.mark.parametrize("shared_bytes", [0, 2**20])
+def test_more_threads_than_chunks_all_get_runs(
+    shared_bytes, client, store, undisturbed, launched, monkeypatch, caplog
+):
+    monkeypatch.setattr(Cluster, "slots", lambda self: 10)
+    monkeypatch.setattr("sweepkit._sweep.running.cluster.MOST_SHARED_BYTES", shared_bytes)
+    sk.sweep(PREY, RAGGED, store=store, client=client)
+    assert len(launched) == 10
+    assert contents(store) == contents(undisturbed)
+    assert "through this client" not in caplog.text
+
+
+def test_so_do_they_in_memory_and_in_a_second_pass(client, launched, monkeypatch):
+    over = {"b": np.linspace(0.5, 1, 100), "d": np.linspace(0.1, 0.4, 60)}
+    monkeypatch.setattr(Cluster, "slots", lambda self: 300)
+    ds = sk.sweep(PREY, over, client=client)
+    again = sk.retry(ds, regimes="coexistence", client=client)
+    assert sum(block.divided for block in launched) > 500
+    xr.testing.assert_identical(ds, sk.sweep(PREY, over))
+    xr.testing.assert_identical(again, sk.retry(ds, regimes="coexistence"))
+
+
+@pytest.mark.parametrize("scheme", ["", "memory:/"])
+def test_a_long_block_is_stored_in_batches_or_else_cut_up(scheme, client, store, launched, monkeypatch):
+    over = {"b": np.linspace(0.5, 1, 100), "d": np.linspace(0.1, 0.4, 60)}
+    monkeypatch.setattr("sweepkit._sweep.planning.chunks.MAX_RUNS", 150)
+    ds = sk.sweep(PREY, over, outputs=["final"], store=f"{scheme}{store}", client=client)
+    assert max(map(len, launched)) > 150
+    xr.testing.assert_identical(ds, sk.sweep(PREY, over, outputs=["final"]))
+
+
+def executing(client):
+    return sum(client.run(lambda dask_worker: len(dask_worker.active_keys)).values())
+
+
+@pytest.mark.parametrize("call", [sk.sweep, sk.atlas])
+def test_ctrl_c_stops_the_tasks_on_the_workers(call, client):
+    def press():
+        wait_for(lambda: executing(client) == 2)
+        signal.raise_signal(signal.SIGINT)
+
+    threading.Thread(target=press, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        call(**ENDLESS, client=client)
+    wait_for(lambda: not executing(client), 60)
+    plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
+    assert not [name for names in plugins.values() for name in names if name.startswith("sweepkit")]
+
+
+@pytest.mark.parametrize("call", [sk.sweep, sk.atlas])
+def test_an_adaptive_cluster_grows(call, monkeypatch):
+    """No task ends until a second worker has one, so without a backlog this would wait in vain."""
+    run, threads, grown = tasks.run, set(), threading.Event()
+
+    def held(*arguments):
+        threads.add(threading.get_ident())
+        if len(threads) > 1:
+            grown.set()
+        assert grown.wait(60)
+        return run(*arguments)
+
+    over = {"b": np.linspace(0.5, 1, 64), "d": np.linspace(0.1, 0.4, 32)}
+    expected = call(PREY, over)
+    monkeypatch.setattr(tasks, "run", held)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with (
+        LocalCluster(n_workers=0, threads_per_worker=1, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=0, maximum=3, interval="100ms", target_duration="500ms")
+        xr.testing.assert_identical(call(PREY, over, client=client, progress=True), expected)
+
+
 def test_a_worker_with_a_stale_copy_at_the_same_path_does_not_write_there(client, store, undisturbed):
     def read(self, key):
         return (undisturbed / key).read_bytes() if (undisturbed / key).exists() else None
@@ -139,6 +229,15 @@ def test_a_worker_with_another_version_is_refused_by_name(client, store):
     ):
         sk.sweep(PREY, RAGGED, store=store, client=client)
     assert not list(store.parent.iterdir())
+
+
+@pytest.mark.parametrize("call", [sk.sweep, sk.atlas])
+def test_so_is_one_of_the_same_version_with_other_rules(call, client):
+    with (
+        patched_on_workers(client, "sweepkit._sweep.planning.rules", {"digest": lambda: "0123"}),
+        pytest.raises(sk.SweepkitError, match=r"has sweepkit .* \(rules 0123\)"),
+    ):
+        call(PREY, RAGGED, client=client)
 
 
 def test_so_is_one_that_joins_later(client, store, monkeypatch):
@@ -172,7 +271,7 @@ def test_a_client_killed_again_and_again_loses_nothing(on_cluster, client, store
     for more in (0, 1, 6):
         with running_until(store, len(finished_chunks(store)) + more, *where):
             pass
-        wait_for(lambda: not any(client.run(lambda dask_worker: len(dask_worker.active_keys)).values()))
+        wait_for(lambda: not executing(client))
         before, done = done, assert_whole_or_pending(store, expected)
         assert before <= done < expected.regime.size
     assert main(["info", str(store)]) == 0

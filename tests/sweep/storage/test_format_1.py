@@ -63,8 +63,14 @@ def test_the_commands_read_it(tmp_path, capsys):
 
 
 def test_the_call_that_made_it_still_matches_it(store, monkeypatch):
-    monkeypatch.setattr("sweepkit._version.__version__", "0.1.0")
-    ds = sk.sweep(MODEL, **CALL, store=shutil.copytree(FIXTURE, store))
+    shutil.copytree(FIXTURE, store)
+    with pytest.raises(sk.SweepkitError, match=r"begun by sweepkit 0\.1\.0"):
+        sk.sweep(MODEL, **CALL, store=store)
+    with monkeypatch.context() as patch:
+        patch.setattr("sweepkit._sweep.planning.rules.stamp", lambda: {"sweepkit_version": "0.1.0"})
+        sk.sweep(MODEL, **CALL, store=store)
+    with pytest.warns(UserWarning, match="to recompute it"):
+        ds = sk.sweep(MODEL, **CALL, store=store)
     assert (ds.persistent == (ds.k < ds.K)).all()
 
 

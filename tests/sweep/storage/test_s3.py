@@ -7,10 +7,11 @@ import pytest
 import s3fs
 import xarray as xr
 from distributed import Client, LocalCluster
-from moto.server import ThreadedMotoServer
+from moto.server import DomainDispatcherApplication, ThreadedMotoServer
 from sweep.support import PREY, RAGGED, contents, open_plainly
 
 import sweepkit as sk
+from sweepkit._sweep.storage.files import locate
 
 
 @pytest.fixture
@@ -74,3 +75,23 @@ def test_workers_write_to_s3_and_the_store_resumes(options, undisturbed, compute
         sk.sweep(PREY, RAGGED, store="s3://results", storage_options=options, overwrite=True)
     with pytest.raises(sk.SweepkitError, match="bucket does not exist"):
         sk.sweep(PREY, RAGGED, store="s3://absent/sweep.zarr", storage_options=options)
+
+
+def test_a_service_without_exclusive_creation_takes_a_store(options, undisturbed, monkeypatch):
+    serve, refused = DomainDispatcherApplication.__call__, []
+
+    def refusing(self, environ, start_response):
+        if environ["REQUEST_METHOD"] != "PUT" or "HTTP_IF_NONE_MATCH" not in environ:
+            return serve(self, environ, start_response)
+        refused.append(environ["wsgi.input"].read(int(environ["CONTENT_LENGTH"])))
+        start_response("501 Not Implemented", [("Content-Type", "application/xml")])
+        return [b"<Error><Code>NotImplemented</Code><Message>If-None-Match</Message></Error>"]
+
+    monkeypatch.setattr(DomainDispatcherApplication, "__call__", refusing)
+    s3fs.S3FileSystem(**options).mkdir("elsewhere")
+    url = "s3://elsewhere/sweep.zarr"
+    ds = sk.sweep(PREY, RAGGED, store=url, storage_options=options)
+    assert refused
+    xr.testing.assert_identical(ds, sk.open_store(undisturbed))
+    with pytest.raises(FileExistsError), locate(url, options).creating("zarr.json", b"a rival's"):
+        pass

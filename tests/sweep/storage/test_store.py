@@ -166,12 +166,25 @@ def test_a_different_sweep_is_refused_with_what_differs(change, message, finishe
     assert contents(finished) == contents(undisturbed)
 
 
-def test_another_version_may_read_a_store_but_not_finish_it(finished, monkeypatch):
-    monkeypatch.setattr("sweepkit._version.__version__", "99")
-    assert sk.sweep(PREY, RAGGED, store=finished).regime.all()
-    finished_chunks(finished)[0].unlink()
-    with pytest.raises(sk.SweepkitError, match="begun by sweepkit"):
-        sk.sweep(PREY, RAGGED, store=finished)
+def test_a_file_that_windows_holds_for_a_moment_is_waited_for(store, undisturbed, monkeypatch):
+    refused = set()
+
+    def refusing_once(operation):
+        def wrapped(path, *arguments, **options):
+            if str(path).startswith(str(store.parent)) and (operation, path) not in refused:
+                refused.add((operation, path))
+                raise PermissionError(errno.EACCES, "Access is denied")
+            return operation(path, *arguments, **options)
+
+        return wrapped
+
+    monkeypatch.setattr(files, "PAUSES", (0, 0))
+    for name in ("replace", "rename", "unlink"):
+        monkeypatch.setattr(os, name, refusing_once(getattr(os, name)))
+    sk.sweep(PREY, OTHER, store=store)
+    sk.sweep(PREY, RAGGED, store=store, overwrite=True)
+    assert len({operation for operation, _ in refused}) == 3
+    assert contents(store) == contents(undisturbed)
 
 
 def test_overwrite_replaces_the_sweep_and_keeps_what_else_is_in_the_folder(finished, tmp_path):
