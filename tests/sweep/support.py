@@ -27,8 +27,13 @@ PREY = sk.Model(
 )
 # Three chunks of (6, 10) runs, the last of them short.
 RAGGED = {"b": np.linspace(0.11, 1.01, 17), "d": np.linspace(0.1, 0.55, 10)}
-# Chaos is measured for longer at a higher effort, and these runs take minutes.
-ENDLESS = {"model": "lorenz", "over": {"rho": np.linspace(28, 29, 600)}, "effort": 1e6}
+
+
+def endless(call, **options):
+    """Hours of work: a sweep's in the kernel, and an atlas's in its search for equilibria."""
+    return call(
+        "lorenz", {"rho": np.linspace(28, 29, 6000)}, effort=1e6 if call is sk.sweep else 1e4, **options
+    )
 
 
 def contents(store):

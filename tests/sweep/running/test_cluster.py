@@ -12,11 +12,11 @@ import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 from sweep.support import (
-    ENDLESS,
     PREY,
     RAGGED,
     assert_whole_or_pending,
     contents,
+    endless,
     finished_chunks,
     open_plainly,
     start_command,
@@ -177,7 +177,7 @@ def test_ctrl_c_stops_the_tasks_on_the_workers(call, client):
 
     threading.Thread(target=press, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
-        call(**ENDLESS, client=client)
+        endless(call, client=client)
     wait_for(lambda: not executing(client), 60)
     plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
     assert not [name for names in plugins.values() for name in names if name.startswith("sweepkit")]

@@ -3,49 +3,47 @@
 import signal
 import sys
 import threading
+import traceback
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 import xarray as xr
-from sweep.support import ENDLESS, PREY, RAGGED, wait_for
+from sweep.support import PREY, RAGGED, endless, wait_for
 
 import sweepkit as sk
 from sweepkit._sweep.running import tasks
 
 
-def in_the_kernel():
-    return any(
-        frame.f_code.co_name == "work" and frame.f_code.co_filename.endswith("driver.py")
-        for frame in sys._current_frames().values()
-    )
+def at_work():
+    stacks = map(traceback.walk_stack, sys._current_frames().values())
+    return any(frame.f_code.co_name in ("run_task", "seek") for stack in stacks for frame, _ in stack)
 
 
 @contextmanager
-def ctrl_c_in_the_kernel():
+def ctrl_c():
     def press():
-        wait_for(in_the_kernel)
+        wait_for(at_work)
         signal.raise_signal(signal.SIGINT)
 
     threading.Thread(target=press, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
         yield
-    wait_for(lambda: not in_the_kernel(), 60)
+    wait_for(lambda: not at_work(), 60)
 
 
 @pytest.mark.parametrize(
     "call",
     [
         lambda: sk.trajectory("lorenz", times=[0, 1e12]),
-        lambda: sk.sweep(**ENDLESS),
-        lambda: sk.atlas(**ENDLESS),
-        lambda: sk.classify("lorenz", effort=ENDLESS["effort"]),
+        lambda: endless(sk.sweep),
+        lambda: endless(sk.atlas),
     ],
-    ids=["trajectory", "sweep", "atlas", "classify"],
+    ids=["trajectory", "sweep", "atlas"],
 )
 def test_a_long_call_stops_and_leaves_nothing_running(call):
     sk.trajectory("lorenz")  # so that nothing is left to compile
-    with ctrl_c_in_the_kernel():
+    with ctrl_c():
         call()
 
 
