@@ -74,10 +74,18 @@ def test_processes_that_start_together_on_an_empty_cache_compile_once_for_avx2(t
     assert finish(start(CLASSIFY, tmp_path, **cpu)) == (outcomes[0][0], "")
 
 
-def test_the_plainest_cpu_with_four_lanes(tmp_path):
-    """Vectors of two doubles, as on ARM."""
+def test_the_plainest_cpu_is_right_and_its_code_lowers_for_apple_silicon_and_windows(tmp_path):
+    """Vectors of two doubles, as on ARM. It is one test so that the kernel is compiled once."""
     plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "SWEEPKIT_LANES": "4"}
-    assert_right(finish(start(CLASSIFY, tmp_path, **plain))[0], lanes=4)
+    script = "from native import lowering; modules = lowering.record()" + CLASSIFY.replace(
+        '"rest": rest', '"rest": rest, "lowered": lowering.lowered(modules)'
+    )
+    result, _ = finish(start(script, tmp_path, **plain))
+    assert_right(result, lanes=4)
+    apple, windows = result["lowered"].values()
+    assert len(apple) == len(windows) >= 3  # the driver, the rules and the models
+    assert set(apple) == {"cffaedfe0c000001"}  # Mach-O for ARM64
+    assert {head[:4] for head in windows} == {"6486"}  # COFF for x86-64
 
 
 def test_the_width_follows_the_cpu():

@@ -13,7 +13,7 @@ from zarr.abc.store import Store as ZarrStore
 from zarr.core.buffer import Buffer
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
-from sweepkit._errors import warn
+from sweepkit._errors import SweepkitError, warn
 from sweepkit._sweep.planning.atlas import EMPTY, MOST_ATTRACTORS, OF_A_SLOT, VARIABLES
 from sweepkit._sweep.planning.chunks import Chunking
 from sweepkit._sweep.storage import zarr_format
@@ -68,7 +68,7 @@ class _Checked(WrapperStore[ZarrStore]):
         # An atlas that is being made takes a tile's `regime` away while it rewrites the tile.
         if slot >= slots or (name == "regime" and await self._plain.exists(CLAIM)):
             return None
-        raise StoreError(
+        raise SweepkitError(  # a StoreError would lose its type on the way from a worker
             f"{self._address}/{key} was there when the store was opened, and now cannot be found. If Dask's "
             "workers cannot see the store, open it again while their client is active, or use "
             "compute(scheduler='threads'). If it was moved or replaced, open it again."
