@@ -200,7 +200,7 @@ def test_an_adaptive_cluster_grows(call, monkeypatch):
     monkeypatch.setattr(tasks, "run", held)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
     with (
-        LocalCluster(n_workers=0, threads_per_worker=1, **options) as cluster,
+        LocalCluster(n_workers=0, threads_per_worker=1, protocol="tcp://", **options) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         cluster.adapt(minimum=0, maximum=3, interval="100ms", target_duration="500ms")
