@@ -3,7 +3,7 @@
 The scheduler, the workers, their threads and every message are real, on 127.0.0.1. In place of computing, a
 worker sleeps for as long as its runs would take. "Busy" is the share of the call that threads sleep.
 
-python experiments/benchmarks/many_threads.py                   # about four minutes
+python experiments/benchmarks/many_threads.py                   # about three minutes
 python experiments/benchmarks/many_threads.py --threads 10000 map
 """
 
@@ -12,6 +12,7 @@ import asyncio
 import contextlib
 import logging
 import multiprocessing
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -54,6 +55,7 @@ def serve(address, workers):
     # Each worker samples the stacks of all the threads in its process, and here they share one.
     dask.config.set({"distributed.worker.profile.enabled": False})
     tasks.prepare = lambda system: None
+    sys.setswitchinterval(0.5)  # each thread that waits for the GIL wakes this often
     asyncio.run(run())
 
 
@@ -115,11 +117,13 @@ def chaotic_map(client, threads):
 
 
 def sleep_for_cheap_runs():
-    def run(task, *_):
-        time.sleep(seconds := CHEAP_SECONDS * len(task.block))
+    """Once a block, not once a batch, or a thousand threads in one process would queue for its GIL."""
+
+    def run_on_worker(block, *_):
+        time.sleep(seconds := CHEAP_SECONDS * len(block))
         return tasks.Result(seconds, None)
 
-    tasks.run = run
+    tasks.run_on_worker = run_on_worker
 
 
 def cheap_runs(client, threads):

@@ -25,6 +25,7 @@ QUEUED_SECONDS = 12.0
 LEAST_DIVIDED_RUNS = 16  # one for each lane
 MOST_DIVIDED_CHUNKS = 32  # in one block; enough for a fair sample of the grid
 RECOUNT_SECONDS = 1e-5  # for each block under way, which is some thirty times what counting it takes
+FIRST_OF_A_SHARE = 0.6  # in a divided block; the rest is kept for the threads that finish early
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -149,6 +150,7 @@ class Blocks:
         mean_chunk = self.total_runs / len(self.chunking)
         if self._must_divide(size := max(size, LEAST_DIVIDED_RUNS * self.may_divide), slots):
             whole = self._next(max(1, min(round(size * slots / mean_chunk), MOST_DIVIDED_CHUNKS)))
+            size = max(min(size, FIRST_OF_A_SHARE * share), LEAST_DIVIDED_RUNS)
             self._divided.extend(divided(whole.chunks, whole.ranges, max(1, round(len(whole) / size))))
             return self._divided.popleft()
         # A worker's last block may be a little large, or a few runs would be left for a block of their own.
