@@ -108,7 +108,11 @@ class _Pass:
         self._workers = choose_workers(self._model, client, threads)
         self._earlier = results.passes_of(ds)
         self._resumed = None
-        self._other_rules = [one for one in (ds.attrs, *self._earlier) if not rules.are_current(one)]
+        self._stamp = rules.stamp()
+        if self._stamp["sweepkit_rules"] == ds.attrs.get("sweepkit_rules"):
+            del self._stamp["sweepkit_rules"]  # a pass names its rules only if they are not the sweep's
+        stamps = (ds.attrs | one for one in ({}, *self._earlier))
+        self._other_rules = [one for one in stamps if not rules.are_current(one)]
         settings = results.settings_of(ds)
         self._regimes = [regime.name.lower() for regime in regimes]
         repeats = bool(self._earlier) and _regimes_of(self._earlier[-1]) == self._regimes
@@ -137,7 +141,7 @@ class _Pass:
         entry = self._resumed or {
             "effort": self._settings.effort,
             "runs": len(self._runs),
-            **rules.stamp(),
+            **self._stamp,
             "finished": False,
         } | ({} if self._regimes == _regimes_of({}) else {"regimes": self._regimes})
         if entry["finished"] or not entry["runs"]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from zarr.abc.store import Store as ZarrStore
-from zarr.core.buffer import Buffer
+from zarr.abc.buffer import Buffer
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from sweepkit._errors import SweepkitError, warn

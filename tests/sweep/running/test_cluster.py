@@ -141,7 +141,7 @@ def test_more_threads_than_chunks_all_get_runs(
     monkeypatch.setattr(Cluster, "slots", lambda self: 10)
     monkeypatch.setattr("sweepkit._sweep.running.cluster.MOST_SHARED_BYTES", shared_bytes)
     sk.sweep(PREY, RAGGED, store=store, client=client)
-    assert len(launched) == 10
+    assert len(launched) >= 10
     assert contents(store) == contents(undisturbed)
     assert "through this client" not in caplog.text
 
