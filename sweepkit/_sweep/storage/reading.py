@@ -9,8 +9,8 @@ from math import prod
 from typing import Any
 
 import numpy as np
-from zarr.abc.store import Store as ZarrStore
 from zarr.abc.buffer import Buffer
+from zarr.abc.store import Store as ZarrStore
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from sweepkit._errors import SweepkitError, warn

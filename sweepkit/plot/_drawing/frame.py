@@ -25,7 +25,8 @@ _GLYPH_COLUMNS = {"left", "right", "top", "bottom", "color", "image"}
 def _load_backends() -> None:
     """Prepare a notebook to show figures, and keep the backend that the user has chosen, if any."""
     chosen = hv.Store.current_backend if hv.Store.current_backend in hv.Store.renderers else "bokeh"
-    if not (hv.extension._loaded and "bokeh" in hv.Store.renderers):
+    # Nothing public says whether a notebook is prepared. Without this flag it is only prepared again.
+    if not (getattr(hv.extension, "_loaded", False) and "bokeh" in hv.Store.renderers):
         hvplot.extension("bokeh", logo=False)
     hv.renderer("matplotlib")
     hv.Store.set_current_backend(chosen)

@@ -52,7 +52,7 @@ class Page(LayoutEngine):
         if self._settled == _state(fig):
             return
         grid = {_cell(axes): axes for axes in fig.axes if axes.get_subplotspec() and _is_used(axes)}
-        _attach_loose_axes(fig, list(grid.values()))
+        _attach_loose_axes(list(grid.values()))
         panels = {
             cell: self.panels.setdefault(axes, Panel(axes, *FOREIGN_PANEL)) for cell, axes in grid.items()
         }
@@ -80,12 +80,16 @@ def _is_used(axes: Axes) -> bool:
     return axes.get_visible() and (axes.axison or axes.has_data())
 
 
-def _attach_loose_axes(fig: Figure, panels: list[Axes]) -> None:
+def _colour_bars(axes: Any) -> list[Axes]:
+    """Those of the user's own, which stand beside the axes in its figure."""
+    bars = (drawn.colorbar.ax for drawn in (*axes.images, *axes.collections) if drawn.colorbar)
+    return [bar for bar in bars if bar in axes.figure.axes]
+
+
+def _attach_loose_axes(panels: list[Axes]) -> None:
     """Make the colour bars of the user's own panels move with them."""
-    for bar in fig.axes:
-        colorbar = getattr(bar, "_colorbar", None)
-        owner = getattr(colorbar and colorbar.mappable, "axes", None)
-        if owner in panels:
+    for owner in panels:
+        for bar in _colour_bars(owner):
             bar.set_axes_locator(owner.inset_axes((1.04, 0, 0.05, 1), visible=False).get_axes_locator())
 
 
@@ -166,10 +170,8 @@ def _ticks_touch(axis: Any) -> bool:
 def _margins(axes: Any) -> _Margins:
     inner, outer = axes.bbox, axes.get_tightbbox()
     reach = np.array([inner.x0 - outer.x0, inner.y0 - outer.y0, outer.x1 - inner.x1, outer.y1 - inner.y1])
-    bars = [bar for bar in axes.figure.axes if getattr(bar, "_colorbar", None)]
-    for bar in bars:
-        if getattr(bar._colorbar.mappable, "axes", None) is axes:
-            reach[2] = max(reach[2], bar.get_tightbbox().x1 - inner.x1)
+    for bar in _colour_bars(axes):
+        reach[2] = max(reach[2], bar.get_tightbbox().x1 - inner.x1)
     return _Margins(*np.maximum(reach, 0) / axes.figure.dpi)
 
 
