@@ -80,7 +80,7 @@ def _is_used(axes: Axes) -> bool:
     return axes.get_visible() and (axes.axison or axes.has_data())
 
 
-def _colour_bars(axes: Any) -> list[Axes]:
+def _colour_bars(axes: Any) -> list[Any]:
     """Those of the user's own, which stand beside the axes in its figure."""
     bars = (drawn.colorbar.ax for drawn in (*axes.images, *axes.collections) if drawn.colorbar)
     return [bar for bar in bars if bar in axes.figure.axes]
