@@ -24,6 +24,12 @@ def _chosen_width(default: int) -> int:
     return int(wanted)
 
 
+if config.DISABLE_JIT:
+    raise SweepkitError(
+        "NUMBA_DISABLE_JIT is set, and sweepkit's kernel exists only as compiled code; unset it and start "
+        "Python again."
+    )
+
 _BEST_WIDTH = width_for(get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
 LANES = _chosen_width(_BEST_WIDTH)
 REGISTER_LANES = min(LANES, _BEST_WIDTH // 2)

@@ -126,3 +126,12 @@ def test_a_cache_that_cannot_be_written_warns_and_works(tmp_path):
     result, messages = finish(start(COMPILE, tmp_path / "file" / "cache"))
     assert result == 0.25
     assert "Set SWEEPKIT_CACHE_DIR" in messages
+
+
+@pytest.mark.parametrize(
+    "call", ["sk.classify('lorenz')", "sk.trajectory('lorenz')", "sk.atlas('lorenz', {})"]
+)
+def test_numba_with_its_compiler_off_is_a_clear_error(call, tmp_path):
+    process = start(f"import sweepkit as sk; {call}", tmp_path, NUMBA_DISABLE_JIT="1")
+    last_line = process.communicate(timeout=500)[1].splitlines()[-1]
+    assert last_line.startswith("sweepkit.SweepkitError: NUMBA_DISABLE_JIT is set")
