@@ -15,7 +15,7 @@ import xarray as xr
 from sweepkit._errors import SweepkitError
 from sweepkit._model.absent import warn_of_absent
 from sweepkit._model.model import Model
-from sweepkit._sweep.planning import layout
+from sweepkit._sweep.planning import layout, rules
 from sweepkit._sweep.planning.atlas import VARIABLES
 from sweepkit._sweep.planning.blocks import Block, Blocks
 from sweepkit._sweep.planning.chunks import pieces
@@ -24,7 +24,7 @@ from sweepkit._sweep.planning.plan import Plan, make_plan
 from sweepkit._sweep.results import open_files
 from sweepkit._sweep.running import cluster, tasks
 from sweepkit._sweep.running.dispatch import Workers, choose_workers, dispatch, shows_progress
-from sweepkit._sweep.running.tasks import Task
+from sweepkit._sweep.running.tasks import Recipe
 from sweepkit._sweep.storage import differences, zarr_format
 from sweepkit._sweep.storage import store as stores
 from sweepkit._sweep.storage.files import Files, locate
@@ -105,7 +105,8 @@ def sweep(
 
     Returns
     -------
-    A Dataset with a dimension for each axis. With a store it is lazy.
+    A Dataset with a dimension for each axis. With a store it is lazy. Without one, Ctrl-C leaves the finished
+    runs in the attribute `partial` of the KeyboardInterrupt.
     """
     settings = Settings(tolerance, effort, extinction_threshold, spectrum)
     plan = make_plan(as_model(model), over, parameters, initial, settings, outputs)
@@ -126,8 +127,8 @@ def _warn_of_absent(plan: Plan, initial: Any) -> None:
     warn_of_absent(plan.model, {*swept, *started}, shared)
 
 
-def _task(plan: Plan, block: Block, store: Store | None = None) -> Task:
-    return Task(block, tuple(map(plan.grid.trimmed, block.ranges)), plan.settings, plan.outputs, store)
+def _recipe(plan: Plan, store: Store | None = None) -> Recipe:
+    return Recipe(plan.grid, plan.settings, plan.outputs, plan.run_limit, store)
 
 
 def require_memory(plan: Plan, slots: int = 1) -> None:
@@ -154,15 +155,32 @@ def _in_memory(plan: Plan, workers: Workers, progress: bool | None) -> xr.Datase
     rows = {
         name: np.empty((plan.runs, *plan.trailing_shape(name)), OUTPUTS[name].dtype) for name in plan.outputs
     }
+    chunking, collected = pieces(plan.runs, plan.run_limit), set[int]()
 
     def collect(block: Block, outputs: dict[str, np.ndarray]) -> None:
         for _, runs, inside in block.rows():
             for name, values in outputs.items():
                 rows[name][runs.start : runs.stop] = values[inside]
+        collected.update(block.chunks)
 
-    blocks = Blocks(pieces(plan.runs, plan.run_limit), plan.run_limit, early_result=shows_progress(progress))
-    dispatch(workers, blocks, lambda block: _task(plan, block), collect, progress)
+    blocks = Blocks(chunking, plan.run_limit, early_result=shows_progress(progress))
+    try:
+        dispatch(workers, blocks, _recipe(plan), collect, progress)
+    except KeyboardInterrupt as interrupt:
+        for chunk in set(range(len(chunking))) - collected:
+            for name, values in rows.items():
+                values[chunking.region(chunk)] = OUTPUTS[name].fill
+        hand_back(interrupt, layout.dataset(plan, rows))
+        raise
     return layout.dataset(plan, rows)
+
+
+def hand_back(interrupt: KeyboardInterrupt, ds: xr.Dataset) -> None:
+    vars(interrupt)["partial"] = ds
+    interrupt.add_note(
+        "What was finished is in this exception's `partial`; at a prompt or in a notebook, "
+        "that is sys.last_value.partial."
+    )
 
 
 def to_store(
@@ -180,13 +198,14 @@ def to_store(
     # A look without the lock: refusals come before compiling, and a finished store may be read-only.
     with stores.explained(files):
         found = _existing(files, root, overwrite)
-        resuming = found is not None and not overwrite and stores.has_skeleton(files)
-        finished = (
-            found is not None
-            and resuming
-            and _is_finished(store_at(files, found))
-            and not stores.lost_coordinates(files, found, root, skeleton)
-        )
+        finished = False
+        if found is not None and not overwrite and stores.has_skeleton(files):
+            # A claim or a half-written file left by a killed sweep is cleared by the path that resumes.
+            finished = (
+                _is_finished(store_at(files, found), found)
+                and files.read(stores.CLAIM) is None
+                and not stores.lost_coordinates(files, found, root, skeleton)
+            )
     if not finished:
         tasks.prepare(plan.model._system)
         with stores.explained(files, RESUME), files.lock():
@@ -194,10 +213,12 @@ def to_store(
             if found is None or overwrite or not stores.has_skeleton(files):
                 stores.create(files, root, skeleton, replacing=found)
                 found = root
-            differences.require_same_version(files.address, found, root)
             store = store_at(files, found)
             files.write(stores.lost_coordinates(files, found, root, skeleton))
-            relayed = fill(store, found)
+            if rules.are_current(found["attributes"]) or not _is_finished(store, found):
+                relayed = fill(store, found)
+    assert found is not None
+    differences.warn_of_other_rules(files.address, found)
     readers = {workers.client, cluster.active_client()}
     return open_files(files, with_dask=not relayed and all(cluster.can_read(one, files) for one in readers))
 
@@ -209,9 +230,12 @@ def _existing(files: Files, root: Root, overwrite: bool) -> Root | None:
     return found
 
 
-def _is_finished(store: Claimant) -> bool:
-    # A claim or a half-written file left by a killed sweep is cleared by the path that resumes.
-    return store.files.read(stores.CLAIM) is None and store.is_finished()
+def _is_finished(store: Claimant, root: Root) -> bool:
+    """Refuses a store that is unfinished and that these rules must not finish."""
+    finished = store.is_finished()
+    if not finished and not rules.are_current(root["attributes"]):
+        raise differences.begun_by_other_rules(store.files.address, root)
+    return finished
 
 
 def _fill(plan: Plan, workers: Workers, progress: bool | None, store: Store, root: Root) -> bool:
@@ -221,7 +245,7 @@ def _fill(plan: Plan, workers: Workers, progress: bool | None, store: Store, roo
         if len(finished) < len(store.chunking):
             store.reopen_last_pass(root)
         blocks = Blocks(store.chunking, plan.run_limit, finished, least_rounds=CHECKPOINTS)
-        dispatch(workers, blocks, lambda block: _task(plan, block, store), collect, progress)
+        dispatch(workers, blocks, _recipe(plan, store), collect, progress)
         if missing := len(store.chunking) - len(store.finished_chunks()):
             raise StoreError(
                 f"{missing} chunks were computed but cannot be found in {store.files.address}; check that "
@@ -241,7 +265,7 @@ class Relay:
 
     def __call__(self, block: Block, outputs: dict[str, np.ndarray]) -> None:
         self.write(block, outputs)
-        if self.workers.client is not None and not self.used:
+        if self.workers.client is not None and not (self.used or block.divided):
             self.used = True
             log.warning(
                 "Some workers cannot write to %s; their results go through this client.", self.files.address

@@ -29,6 +29,13 @@ PREY = sk.Model(
 RAGGED = {"b": np.linspace(0.11, 1.01, 17), "d": np.linspace(0.1, 0.55, 10)}
 
 
+def endless(call, **options):
+    """Hours of work: a sweep's in the kernel, and an atlas's in its search for equilibria."""
+    return call(
+        "lorenz", {"rho": np.linspace(28, 29, 6000)}, effort=1e6 if call is sk.sweep else 1e4, **options
+    )
+
+
 def contents(store):
     return {
         str(path.relative_to(store)): path.read_bytes() for path in Path(store).rglob("*") if path.is_file()
