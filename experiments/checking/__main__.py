@@ -15,6 +15,8 @@ from experiments.checking.claims import AGREES, DISAGREES, SENSITIVE, SLOW, chec
 from experiments.checking.corpus import CORPUS, model_of, random_runs
 from experiments.checking.reference import Reference
 
+TRANSIENT = "transient"  # read as chaos, and found to end at an effort of 100
+
 
 def check_model(name: str, runs: int, seed: int, **settings: float) -> tuple[Counter[str], list[str]]:
     """The count of each outcome, and a line for each run that is undecided or not borne out."""
@@ -34,6 +36,12 @@ def check_model(name: str, runs: int, seed: int, **settings: float) -> tuple[Cou
             outcome, seen = "undecided", reasons[claim["reason"]]
         else:
             outcome, seen = check(reference, p, initial, claim)
+        if outcome in (SENSITIVE, DISAGREES) and claim["regime"] == "chaotic":
+            start = dict(zip(model.states, initial, strict=True))
+            again = sk.classify(
+                model, dict(zip(model.parameters, p, strict=True)), start, effort=100, **settings
+            )
+            outcome = TRANSIENT if again.regime not in ("chaotic", "undecided") else outcome
         counts[outcome] += 1
         if outcome not in (AGREES, SLOW):
             survivors = ", ".join(np.array(model.states)[claim["survives"]])
@@ -50,7 +58,7 @@ def main() -> int:
     options = parser.parse_args()
     if unknown := [name for name in options.models if name not in CORPUS]:
         parser.error(f"there is no model {unknown[0]}; choose from {', '.join(CORPUS)}")
-    columns, total = (AGREES, SLOW, SENSITIVE, "undecided", DISAGREES), Counter[str]()
+    columns, total = (AGREES, SLOW, SENSITIVE, TRANSIENT, "undecided", DISAGREES), Counter[str]()
     print(f"{'model':<22}" + "".join(f"{column:>11}" for column in (*columns, "seconds")))
     for name in options.models or CORPUS:
         began = time.process_time()

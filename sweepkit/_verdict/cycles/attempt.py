@@ -15,6 +15,7 @@ class Attempt(Struct):
     elapsed: float  # in this pass
     steps: int  # in this pass
     skips: int  # over slow drift, in the whole run
+    no_skip_before: int  # steps
     skipped_from: float  # the amplitude, some skips ago
     crossings: int  # of the section, in the period that was guessed
     passes: int

@@ -17,8 +17,8 @@ from sweepkit._verdict.cycles.floquet import ReturnMap
 from sweepkit._verdict.run import Run
 
 _OSCILLATIONS = 100  # a run that has made fewer will soon get there by itself
-_MOST_SKIPS = 400
-# A run that drifts round a torus gets nowhere. So this many skips must change the amplitude by this share.
+# A run that drifts round a torus gets nowhere. So this many skips must change the amplitude by this share,
+# or else the run is left alone until its steps have doubled.
 _TRIAL_SKIPS, _PROGRESS = 16, 0.1
 _MOST_CROSSINGS = 2  # of the section in one turn; a longer return is a torus's near miss
 _FEWEST_PASSES = 4.0  # that are worth skipping
@@ -33,7 +33,7 @@ _GONE = math.log(1e-8)  # of its size; a fading species must be below this, sinc
 def find_skip(run: Run, attempt: Attempt, returned: ReturnMap, move: Vector) -> bool:
     """After an attempt's first pass: whether to skip ahead, and the move that does it."""
     young = run.windows.oscillations < _OSCILLATIONS
-    futile = attempt.skips >= _MOST_SKIPS or attempt.crossings > _MOST_CROSSINGS
+    futile = run.spent < attempt.no_skip_before or attempt.crossings > _MOST_CROSSINGS
     if young or futile or run.forcing > 0.0 or run.equations.jumps:
         return False
     multipliers = returned.multipliers
@@ -56,7 +56,7 @@ def find_skip(run: Run, attempt: Attempt, returned: ReturnMap, move: Vector) -> 
 def count_skip(run: Run, attempt: Attempt) -> None:
     if attempt.skips % _TRIAL_SKIPS == 0:
         if attempt.skips and abs(math.log(run.windows.amplitude / attempt.skipped_from)) < _PROGRESS:
-            attempt.skips = _MOST_SKIPS
+            attempt.no_skip_before = 2 * run.spent
         attempt.skipped_from = run.windows.amplitude
     attempt.skips += 1
 

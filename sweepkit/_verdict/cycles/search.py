@@ -30,7 +30,8 @@ class Cycles(Struct):
 
 @compiled
 def _begin(run: Run, cycles: Cycles) -> None:
-    run.hints.may_close, cycles.attempt.skips = False, 0
+    run.hints.may_close = False
+    cycles.attempt.skips = cycles.attempt.no_skip_before = 0
 
 
 @compiled
