@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sweepkit._analysis.orbits.carrying import there_and_back
 from sweepkit._analysis.problem import Problem, Values, column_names
-from sweepkit._analysis.runs import Outputs, classify_rows, in_parts, interleaved, regime_flags
+from sweepkit._analysis.runs import Outputs, cancellation, classify_rows, in_parts, interleaved, regime_flags
 from sweepkit._errors import SweepkitError
 from sweepkit._model.names import listing
 from sweepkit._model.values import resolve_name
@@ -22,6 +22,7 @@ from sweepkit._verdict.settings import DEFAULT_TOLERANCE, Settings
 if TYPE_CHECKING:
     from sweepkit._model.model import Model
 
+_MOST_MAXIMA = 10**8  # in one diagram, which is 800 MB
 _COPIED = ("regime", "period", "lyapunov", "lyapunov_error")
 
 
@@ -55,7 +56,8 @@ def orbit_diagram(
         raise SweepkitError(f"{state} is a parameter; state must be one of {listing(model.states)}.")
     if carry and name in model.states:
         raise SweepkitError(f"carry=True replaces the start, so it cannot vary the initial value of {name}.")
-    count, settings = positive_count("count", count), Settings(tolerance=tolerance, effort=effort)
+    count = positive_count("count", count, max(_MOST_MAXIMA // len(axis), 1))
+    settings = Settings(tolerance=tolerance, effort=effort)
     p, starts = problem.inputs_at(name, axis)
     if carry:
         up = np.argsort(axis)
@@ -91,7 +93,7 @@ def _maxima(
     span, top = found["maximum"][:, state] - found["minimum"][:, state], found["maximum"][:, state]
     flat = np.isin(regime, EQUILIBRIA) | (span <= 1e-9 * abs(top))
     maxima[flat, 0] = final[flat, state]
-    moving = ~flat & (regime != Regime.DIVERGENT) & np.isfinite(final).all(axis=1)
+    moving = ~flat & (regime != Regime.DIVERGENT) & np.isfinite(final[:, state])
     if moving.any():
         system, p, final = problem.field.system, p[moving], final[moving]
 
@@ -99,9 +101,10 @@ def _maxima(
         tolerance = max(settings.tolerance / 1000, 1e-13)
 
         def work(rows: slice) -> np.ndarray:
-            return orbits.maxima(system, p[rows].copy(), final[rows].copy(), state, count, tolerance)
+            return orbits.maxima(system, p[rows].copy(), final[rows].copy(), state, count, tolerance, cancel)
 
-        maxima[moving] = interleaved(in_parts(len(p), work))
+        with cancellation() as cancel:
+            maxima[moving] = interleaved(in_parts(len(p), work))
     cycles = np.flatnonzero(moving & (regime == Regime.PERIODIC))
     for lag in range(1, count // 2 + 1):
         repeats = (abs(maxima[cycles, lag:] - maxima[cycles, :-lag]) <= 2e-4 * span[cycles, None]).all(axis=1)

@@ -10,8 +10,7 @@ from sweepkit._analysis.grouping import Signatures, group_runs
 from sweepkit._analysis.problem import Problem
 from sweepkit._analysis.rest.roots import Root
 from sweepkit._analysis.rest.stability import stability_of
-from sweepkit._analysis.runs import Outputs, classify_rows, regime_name
-from sweepkit._verdict import orbits
+from sweepkit._analysis.runs import Outputs, classify_rows, regime_name, sample_rows
 from sweepkit._verdict.regimes import EQUILIBRIA, Regime
 from sweepkit._verdict.settings import Settings
 
@@ -78,7 +77,7 @@ def moving_sets(problem: Problem, runs: Outputs, forced: bool) -> list[BoundaryS
         if (slow := ~present[row] & (field.orders > 1)).any():
             duration = period if regime == Regime.PERIODIC else runs["elapsed"][row]
             times = np.linspace(0, duration, 8193)
-            path = orbits.sample(field.system, problem.p[None].copy(), runs["final"][[row]], times)[0]
+            path = sample_rows(field.system, problem.p[None].copy(), runs["final"][[row]], times)[0]
             growth[slow] = field.reduced(path[1:], problem.p, times[1:]).mean(axis=0)[slow]
         kind = "equilibrium" if regime in EQUILIBRIA else regime_name(regime)
         sets.append(BoundarySet(kind, present[row], runs["average"][row], growth, True, period))

@@ -13,7 +13,7 @@ from sweepkit._analysis.bifurcation.continuation.following import End
 from sweepkit._analysis.bifurcation.continuation.mesh import Mesh
 from sweepkit._analysis.bifurcation.continuation.rest import Rest
 from sweepkit._analysis.bifurcation.continuation.seasons import Seasons
-from sweepkit._verdict import orbits
+from sweepkit._analysis.runs import sample_rows
 
 _OFFSETS = (0.01, 0.002, 0.04, 3e-4)  # from a bifurcation to the new branch's first station, tried in turn
 _TRACES = (1e-4, 1e-6)  # the same for an invader, as shares of its typical size
@@ -32,7 +32,7 @@ def on_cycle(family: Family, y: np.ndarray, q: np.ndarray, period: float) -> Sta
     period = float(np.exp(seasons.log_period(family, q)[0])) if seasons else period
     cycle = Cycle(face, Mesh.even(_FIRST_INTERVALS), seasons)
     for remeshings in range(_REMESHINGS, -1, -1):
-        path = orbits.sample(
+        path = sample_rows(
             family.field.system, family.at(q[None]), y[None], period * cycle.mesh.nodes, 1e-11
         )[0]
         if not np.isfinite(path).all():
