@@ -1,8 +1,13 @@
+import signal
+
 import pytest
 from sweep.support import PREY, RAGGED
 
 import sweepkit as sk
 from sweepkit._sweep.running import tasks
+
+# A shell's background job ignores Ctrl-C, and the tests that press it would then never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -25,7 +25,6 @@ _LOWEST_AWAKE = math.log(1e-250)
 _NEVER_WAKES = -1e5  # the offset of a population that is not really there
 LEAST_SIZE = 1e-50  # of a population, so that the levels above, which are relative to it, do not underflow
 _STIRRED = 1e-3  # a dormant population whose rate rises by this share when another wakes is fed by it
-_RARE = 1e-10  # of its size; only a rarer population can belong to a group
 _ROUNDING = 1e-12  # a smaller share of a rate, or of a state in one step, is rounding error
 _UNNOTICED = 1e-10  # the relative change in a rate that a change of scale may cause
 
@@ -86,7 +85,6 @@ def make_dormant(orbit: Orbit, leader: int) -> bool:
     members, alone = new_flags(), new_vector()
     _find_group(orbit, leader, members)
     for i in range(n):
-        members[i] &= place.y[i] <= _JOIN_BELOW * orbit.size[i]
         alone[i] = place.y[i] if place.leader[i] < 0 else 0.0
     level = _DEEPEST_LEVEL * orbit.size[leader]
     if not _scales_unnoticed(orbit, members, alone, min(level / place.y[leader], 1.0)):
@@ -173,7 +171,7 @@ def _find_group(orbit: Orbit, leader: int, members: Flags) -> None:
     linearise(orbit, place.y, rates, jacobian)
     for i in range(n):
         awake = orbit.equations.population[i] and place.leader[i] < 0 and place.y[i] > 0.0
-        rare[i] = awake and place.y[i] < _RARE * orbit.size[i]
+        rare[i] = awake and place.y[i] <= _JOIN_BELOW * orbit.size[i]
         members[i] = i == leader
     grown = True
     while grown:

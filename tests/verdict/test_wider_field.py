@@ -10,7 +10,7 @@ from verdict.keys import EQUILIBRIA, literature_model, load
 import sweepkit as sk
 from experiments.checking.__main__ import check_model
 from experiments.checking.claims import AGREES, DISAGREES, check
-from experiments.checking.corpus import CORPUS, model_of
+from experiments.checking.corpus import CORPUS, model_of, random_runs
 from experiments.checking.reference import Reference
 
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
@@ -77,6 +77,12 @@ def test_a_second_integrator_agrees(name):
     counts, lines = check_model(name, 24, seed=1)
     assert lines == []
     assert counts[AGREES] >= 20
+
+
+def test_competitors_that_fall_together_keep_scales_of_their_own():
+    row = CORPUS["glv10"]
+    ds = sk.sweep(model_of(row), random_runs(row, 150, seed=4).iloc[[76, 87]])
+    assert sk.summary(ds).regimes == {"boundary_point": 1, "heteroclinic": 1}
 
 
 def test_a_closed_ecosystem_is_decided_at_a_loose_tolerance():

@@ -53,7 +53,7 @@ class Chart:
         for symbol, expression in self.entry.items():
             values[symbol] = np.broadcast_to(evaluator(values)(expression), len(initial))
         new_parameters, new_initial = (
-            np.array([values[symbol] for symbol in symbols], float).reshape(-1, len(initial)).T
+            np.array([values[symbol] for symbol in symbols], float).reshape(len(symbols), len(initial)).T
             for symbols in (self.system.parameters, self.system.states)
         )
         return new_parameters, new_initial
