@@ -53,7 +53,7 @@ def every_branch(system: System, shape: tuple[int, ...], decades: float = 1.0, s
         elif isinstance(part, sympy.sign | sympy.floor):
             values[part] = random.choice([-1.0, 1.0], shape)
         elif (part.has(TIME) or kinked) and not part.has(*system.states) and not part.is_Piecewise:
-            values[part] = random.uniform(0.2, 0.8, shape)
+            values[part] = random.uniform(0.2, 0.8, shape if part.has(TIME) else None)
     return values
 
 
